@@ -72,6 +72,12 @@ def test_a_failure_ends_in_one_line_and_its_exit_code(cratedig, spark, line, cod
     assert found == code and message in err.splitlines()[-1] and "Traceback" not in err
 
 
+@pytest.mark.parametrize("name", ["identify", "similar", "breaks"])
+def test_a_folder_without_music_is_named_plainly(cratedig, tmp_path, name):
+    code, _, err = cratedig(f"{name} {tmp_path} {'' if name == 'breaks' else '--index index'}")
+    assert (code, err) == (1, f"Error: found no music files in {tmp_path}: check the path\n")
+
+
 def test_a_missing_bucket_gets_advice(cratedig, s3_server):
     code, _, err = cratedig("info --index s3://no-such-bucket/index")
     assert (code, err.count("\n")) == (1, 1) and "no-such-bucket" in err

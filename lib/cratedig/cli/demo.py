@@ -22,14 +22,13 @@ from cratedig.errors import CratedigError, UsageError
 from cratedig.features import demo_catalog as catalog
 from cratedig.features.demo_catalog import RATE, SAMPLE_SECONDS, Use
 from cratedig.index.handle import Index
-from cratedig.index.progress import no_music
 from cratedig.report.files import check_destination
 from cratedig.report.terminal import clock, print_table
 from cratedig.results import Match
 from cratedig.spark.indexing.job import IndexRequest, update_index
 from cratedig.spark.relations.job import stored_relations, update_network
 from cratedig.spark.tables import live_tracks
-from cratedig.storage.sources import list_audio
+from cratedig.storage.sources import require_music
 from cratedig.storage.text import require_file
 
 MOST_ROWS = 40  # of a user's network; the page has the rest
@@ -51,8 +50,8 @@ def run_demo(job: Job, music: str | None, folder: Path) -> None:
         raise UsageError("--folder must be on this machine, so that a browser can open the page")
     page = folder / "network.html"
     check_destination(str(page), [".html"])
-    if music and not next(list_audio([music]), None):
-        raise no_music(music)
+    if music:
+        require_music([music])
     source = music or str(folder / "catalog")
     # Each source has its own index, so that a later run neither mixes two catalogs nor reads one again.
     uri = str(folder / (f"index-{zlib.crc32(storage.normalize(music).encode()):08x}" if music else "index"))

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from cratedig.cli.job import Job
 from cratedig.cli.startup import announcing_compilation, lean_imports
 from cratedig.errors import DamagedIndexError
-from cratedig.index.progress import no_music
 from cratedig.match.landmarks.effort import Effort
-from cratedig.storage.sources import list_audio
+from cratedig.storage.sources import list_audio, no_music
 
 
 def search_and_write(
@@ -24,7 +23,7 @@ def search_and_write(
     check_output(output)
     index, most = job.open_index(index_uri), job.settings.search.in_process_queries
     if not (objects := list(itertools.islice(list_audio(queries), most + 1))):
-        raise no_music(list(queries))
+        raise no_music(queries)
     if len(objects) <= most and job.suits_one_process(index):
         with lean_imports(), announcing_compilation(job.progress):
             results = result_table(search_here(index, objects, effort, candidates, job.progress))

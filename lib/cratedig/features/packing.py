@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 
+from cratedig.compiled import kernel
 from cratedig.features.hashes import ticks_of
 from cratedig.features.peaks import STEP_HZ, STEP_SEMITONES, TICK_SECONDS, Peaks, hertz_of
 
@@ -20,8 +21,17 @@ def pack(peaks: Peaks) -> np.ndarray:
 
 
 def unpack(packed: np.ndarray) -> Peaks:
-    seconds = np.cumsum(packed["gap"], dtype=np.int64) * TICK_SECONDS
-    return Peaks(seconds, STEP_SEMITONES[packed["frequency"]], packed["rank"].copy())
+    return Peaks(*_unpack(packed, STEP_SEMITONES))
+
+
+@kernel
+def _unpack(packed: np.ndarray, step_semitones: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    seconds, semitones = np.empty(len(packed)), np.empty(len(packed), step_semitones.dtype)
+    rank, ticks = np.empty(len(packed), np.uint8), 0
+    for i in range(len(packed)):
+        ticks += packed[i].gap
+        seconds[i], semitones[i], rank[i] = ticks * TICK_SECONDS, step_semitones[packed[i].frequency], packed[i].rank
+    return seconds, semitones, rank
 
 
 def from_bytes(data: bytes | memoryview) -> np.ndarray:

@@ -6,14 +6,21 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from cratedig import storage
-from cratedig.errors import DamagedIndexError, StorageError, UnusableAudioError, UsageError
-from cratedig.index.progress import Progress, no_music
-from cratedig.index.snapshot import FORMAT_VERSION, Snapshot, check_parameters, latest_snapshot, require_snapshot
+from cratedig.errors import CratedigError, DamagedIndexError, StorageError, UnusableAudioError, UsageError
+from cratedig.index.progress import Progress
+from cratedig.index.snapshot import (
+    FORMAT_VERSION,
+    Network,
+    Snapshot,
+    check_parameters,
+    latest_snapshot,
+    require_snapshot,
+)
 from cratedig.match.landmarks.effort import IDENTIFY, Effort, effort_named
 from cratedig.results import Match
 from cratedig.settings import Settings
 from cratedig.storage import ObjectInfo
-from cratedig.storage.sources import list_audio
+from cratedig.storage.sources import list_audio, no_music
 
 if TYPE_CHECKING:
     from cratedig.index.searching import SearchPlan
@@ -75,6 +82,12 @@ def source_list(sources: Sources) -> list[str]:
     return [os.fspath(sources)] if isinstance(sources, str | os.PathLike) else [os.fspath(one) for one in sources]
 
 
+def require_network(index: Index) -> Network:
+    if not index.snapshot.network:
+        raise CratedigError(f"{index.uri} has no network yet: run `cratedig network --index {index.uri}`")
+    return index.snapshot.network
+
+
 def newer_index(index: Index) -> Index | None:
     """The index as it is now, if it has changed. Vacuum may have deleted files of the snapshot that was open."""
     latest = latest_snapshot(index.uri)
@@ -118,12 +131,20 @@ def _search_shards(
     from cratedig.index.shard_reader import open_shard
 
     plan, shards = plan_search(index, effort, candidates), index.snapshot.catalog.shards
-    findings: dict[str, list[dict[str, Any]]] = {uri: [{"query": uri}] for uri in described}
-    progress.start("Searching", len(shards) * len(described), "searches")
-    try:
+
+    def find(chosen: "SearchPlan") -> dict[str, list[dict[str, Any]]]:
+        found: dict[str, list[dict[str, Any]]] = {uri: [{"query": uri}] for uri in described}
+        progress.start("Searching", len(shards) * len(described), "searches")
         for done, (shard, uri) in enumerate(((shard, uri) for shard in shards for uri in described), 1):
-            findings[uri] += plan.find(open_shard(index.uri, shard), uri, *described[uri])
+            found[uri] += chosen.find(open_shard(index.uri, shard), uri, *described[uri])
             progress.update(done)
+        return found
+
+    try:
+        glimpse = plan.glimpse_for(len(described), sum(seconds for seconds, _ in described.values()))
+        findings = find(glimpse or plan)
+        if glimpse and not all(plan.settles(findings[uri], peaks) for uri, (_, peaks) in described.items()):
+            findings = find(plan)
     except DamagedIndexError:
         if not (newer := newer_index(index)):
             raise

@@ -14,9 +14,11 @@ from cratedig.index import schema
 from cratedig.index.searching import Row, SearchPlan, passage_row
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.index.snapshot import Shard
-from cratedig.match.landmarks.passages import is_same_recording
+from cratedig.match.landmarks.catalog import Timeline
 from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.search import search
+from cratedig.match.landmarks.releases import is_release, is_same_recording
+from cratedig.match.landmarks.search import alignments, best_passages
+from cratedig.match.landmarks.verify import Alignment
 
 # So many other releases of a recording, in one shard, are enough to join them all into one node.
 MOST_RELEASES = 8
@@ -27,6 +29,9 @@ class Member(msgspec.Struct, frozen=True, array_like=True):
     digest: int
     year: int | None  # of its earliest exact copy
     fresh: bool  # it has not been matched yet
+
+    def precedes(self, other: "Member") -> bool:
+        return (self.year or 0, self.digest) < (other.year or 0, other.digest)
 
 
 class Roster(msgspec.Struct, frozen=True):
@@ -69,9 +74,30 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
             continue
         seconds = float(source.timeline.seconds[member.recording])
         query = Query(source.recording_peaks(member.recording), seconds, plan.fingerprint.peak_ranks, plan.effort)
-        releases = 0
-        for number, passages in search(query, target, threshold=plan.threshold(seconds), wanted=wanted).items():
+        threshold, releases = plan.threshold(seconds), 0
+        elders = {other.recording for other in tracks.members if other.precedes(member)}
+        verified = _with_few_releases(alignments(query, target, threshold, wanted), seconds, target.timeline, elders)
+        for number, passages in best_passages(query, target, verified, threshold).items():
             same = is_same_recording(passages, seconds, target.timeline.seconds[number])
             if (releases := releases + same) <= MOST_RELEASES or not same:
                 pair = {"query": member.digest, "track": digests[number], "same_recording": same}
                 yield from (pair | passage_row(passage, with_hits=not same) for passage in passages)
+
+
+def _with_few_releases(
+    verified: Iterator[tuple[int, Alignment]], seconds: float, timeline: Timeline, elders: set[int]
+) -> list[tuple[int, Alignment]]:
+    """The alignments, less those of the query's surplus releases.
+
+    With enough releases among the `elders`, those that come before it, the search ends: they find its sources.
+    """
+    every: list[tuple[int, Alignment]] = []
+    releases: dict[int, Alignment] = {}
+    for number, alignment in verified:
+        every.append((number, alignment))
+        if number not in releases and is_release([alignment], seconds, timeline.seconds[number]):
+            releases[number] = alignment
+            if len(earlier := elders & releases.keys()) == MOST_RELEASES:
+                return [(number, releases[number]) for number in sorted(earlier)]
+    surplus = set(sorted(releases, key=lambda number: number not in elders)[MOST_RELEASES:])
+    return [(number, alignment) for number, alignment in every if number not in surplus]

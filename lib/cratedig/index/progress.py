@@ -3,8 +3,6 @@
 import logging
 from collections import Counter
 
-from cratedig.errors import CratedigError
-
 # More files than this are counted, not named.
 MOST_NAMED = 20
 
@@ -38,7 +36,3 @@ class Progress:
             self.warn(reason if uri in reason else f"{uri}: {reason}")
         if unused > (named := min(len(reasons), MOST_NAMED)):
             self.warn(f"{unused - named} more files could not be used")
-
-
-def no_music(sources: object) -> CratedigError:
-    return CratedigError(f"found no music files in {sources}: check the path")

@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from cratedig.results import RESULT_SCHEMA
+
 TAGS = pa.schema(
     {
         "artist": pa.string(),
@@ -39,16 +41,8 @@ PEAKS = _required(gap=pa.int32(), frequency=pa.int16(), rank=pa.uint8())
 POSTINGS = _required(hash=pa.int32(), position=pa.uint32(), pitch=pa.uint16(), span=pa.uint8(), detail=pa.uint8())
 
 PASSAGE = pa.schema(
-    {
-        "score": pa.float64(),
-        "query_start": pa.float64(),
-        "query_end": pa.float64(),
-        "track_start": pa.float64(),
-        "track_end": pa.float64(),
-        "semitones": pa.float64(),
-        "tempo": pa.float64(),
-        "occurrences": pa.list_(pa.float64()),
-    }
+    RESULT_SCHEMA.field(name)
+    for name in ("score", "query_start", "query_end", "track_start", "track_end", "semitones", "tempo", "occurrences")
 )
 # The network: which recordings have been matched, what was found, and what that is taken to mean.
 MATCHED = pa.schema({"digest": pa.int64(), "year": pa.int32()})

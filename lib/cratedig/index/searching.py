@@ -1,21 +1,24 @@
 """The steps of `identify` and `samples`, which the in-process path and the Spark job both call."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import msgspec
 import numpy as np
 import pyarrow as pa
-from msgspec.structs import replace
 
 from cratedig.features import packing
-from cratedig.index import schema
+from cratedig.features.peaks import Peaks
+from cratedig.index import glimpse, schema
 from cratedig.index.fingerprinting import audio_file, read_peaks
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.landmarks import significance
+from cratedig.match.landmarks.catalog import MemoryCatalog
 from cratedig.match.landmarks.effort import IDENTIFY, Effort
-from cratedig.match.landmarks.passages import Passage, is_same_recording
+from cratedig.match.landmarks.passages import Passage
 from cratedig.match.landmarks.query import Query
+from cratedig.match.landmarks.releases import is_same_recording
 from cratedig.match.landmarks.rivals import echoes
 from cratedig.match.landmarks.search import search
 from cratedig.results import NO_MATCH, Match
@@ -48,6 +51,7 @@ class SearchPlan:
     catalog_hours: float
     false_alarm_rate: float
     candidates: int = 0
+    glimpsing: bool = False  # see glimpse.py
 
     @property
     def query_ranks(self) -> int:
@@ -63,18 +67,27 @@ class SearchPlan:
 
     def describe(self, info: ObjectInfo) -> tuple[float, bytes]:
         """A query's seconds and packed peaks."""
+        denser = msgspec.structs.replace(self.fingerprint, peak_ranks=self.query_ranks)
         with audio_file(info, self.limits) as path:
-            peaks, seconds, _ = read_peaks(path, replace(self.fingerprint, peak_ranks=self.query_ranks), self.limits)
+            peaks, seconds, _ = read_peaks(path, denser, self.limits)
         return seconds, packing.pack(peaks).tobytes()
+
+    def glimpse_for(self, queries: int, seconds: float) -> "SearchPlan | None":
+        """A far cheaper plan to try first, if these queries allow one. Its findings stand if `settles` says so."""
+        alone = self.effort == IDENTIFY and queries == 1 and not self.candidates
+        worthwhile = self.catalog_hours >= glimpse.LEAST_INDEX_HOURS
+        fitting = glimpse.SHORTEST_SECONDS <= seconds <= glimpse.LONGEST_SECONDS
+        return replace(self, glimpsing=True) if alone and worthwhile and fitting else None
+
+    @staticmethod
+    def settles(findings: Sequence[Row], peaks: bytes) -> bool:
+        hits = [np.frombuffer(row["hits"], "<i4") for row in findings if row.get("match")]
+        return bool(hits) and glimpse.is_explained(_unpacked(peaks), hits)
 
     def find(self, reader: ShardReader, uri: str, seconds: float, peaks: bytes) -> Iterator[Row]:
         """The FINDINGS of one query in one shard."""
-        query = Query(packing.unpack(packing.from_bytes(peaks)), seconds, self.query_ranks, self.effort)
-        threshold = self.threshold(seconds)
-        wanted = reader.live if reader.shard.removed_tracks else None
-        for number, passages in search(
-            query, reader, threshold=threshold, candidates=self.candidates, wanted=wanted
-        ).items():
+        query, threshold = Query(_unpacked(peaks), seconds, self.query_ranks, self.effort), self.threshold(seconds)
+        for number, passages in self._passages(query, reader, threshold).items():
             # A song that is itself in the catalog must not hide its sources.
             itself = self.effort != IDENTIFY and is_same_recording(passages, seconds, reader.timeline.seconds[number])
             for passage in passages:
@@ -82,6 +95,17 @@ class SearchPlan:
                 for track in reader.tracks_of[number]:
                     tags = {name: track[name] for name in ("artist", "title", "year")}
                     yield found | tags | {"query": uri, "track": track["uri"], "match": passage.score >= threshold}
+
+    def _passages(self, query: Query, reader: ShardReader, threshold: float) -> dict[int, list[Passage]]:
+        if not self.glimpsing:
+            wanted = reader.live if reader.shard.removed_tracks else None
+            return search(query, reader, threshold=threshold, candidates=self.candidates, wanted=wanted)
+        if not (numbers := glimpse.shortlist(query.peaks, reader, self.fingerprint)):
+            return {}
+        reader.fetch_peaks(numbers)
+        lengths = reader.timeline.seconds[numbers].tolist()
+        few = MemoryCatalog(list(map(reader.recording_peaks, numbers)), lengths, self.fingerprint)
+        return {numbers[place]: passages for place, passages in search(query, few, threshold=threshold).items()}
 
     def rank(self, findings: Sequence[Row]) -> list[Match]:
         """One query's result rows, from its findings in every shard."""
@@ -127,6 +151,10 @@ def find_echoes(rows: Sequence[Row], *, by_year: bool) -> list[bool]:
     hits = [np.frombuffer(peaks, "<i4") for _, peaks, _ in distinct]
     verdicts = echoes([score for score, _, _ in distinct], hits, [year for _, _, year in distinct] if by_year else None)
     return list(map(dict(zip(distinct, verdicts, strict=True)).__getitem__, keys))
+
+
+def _unpacked(peaks: bytes) -> Peaks:
+    return packing.unpack(packing.from_bytes(peaks))
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -1,8 +1,9 @@
 """Reading a shard: only the row groups that a small query needs, and all of them for a large one."""
 
+import math
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -104,20 +105,36 @@ class ShardReader:
     def postings(self, hashes: np.ndarray) -> Postings:
         if self._postings and (self._bucket_is_read.all() or self._bucket_is_read[self._buckets_with(hashes)].all()):
             return self._postings
+        file = self._open_postings()
+        self._bucket_is_read = self._buckets_with(hashes) | (self._postings is not None)
+        self._postings = None
+        self._postings = self._read_buckets(file, np.flatnonzero(self._bucket_is_read).tolist())
+        return self._postings
+
+    def busiest_postings(self, hashes: np.ndarray, share: float) -> Postings:
+        """Only the run of buckets, of this share of them all, that holds most of the hashes. It takes one request."""
+        file = self._open_postings()
+        count = len(file.groups)
+        length = math.ceil(count * share)
+        before = np.searchsorted(np.unique(hashes), [*self._bucket_limits[:, 0], HASH_COUNT])
+        first = int(np.argmax(before[length:] - before[: count + 1 - length]))
+        return self._read_buckets(file, range(first, first + length))
+
+    def _open_postings(self) -> ParquetReader:
+        """It is not kept, since it would hold the postings a second time."""
         file = ParquetReader(self._root, self.shard.postings)
         limits = [group.column(0).statistics for group in file.groups]
         self._bucket_limits = np.array([(limit.min, limit.max) for limit in limits], np.int64).reshape(-1, 2)
-        self._bucket_is_read = self._buckets_with(hashes) | (self._postings is not None)
-        self._postings = None
-        numbers = np.flatnonzero(self._bucket_is_read).tolist()
+        return file
+
+    def _read_buckets(self, file: ParquetReader, numbers: Sequence[int]) -> Postings:
         counts = np.zeros(HASH_COUNT, np.int64)
         records, first = np.empty(sum(file.groups[number].num_rows for number in numbers), POSTING), 0
         for table in file.read_groups(numbers):
             bucket = table["hash"].to_numpy()
             counts[bucket[0] : bucket[-1] + 1] += np.bincount(bucket - bucket[0])
             first += len(_fill(records[first : first + table.num_rows], table))
-        self._postings = Postings.of(counts, records, self.timeline)
-        return self._postings
+        return Postings.of(counts, records, self.timeline)
 
     def _buckets_with(self, hashes: np.ndarray) -> np.ndarray:
         ordered = np.sort(hashes).astype(np.int64)

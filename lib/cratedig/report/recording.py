@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from cratedig import storage
-from cratedig.audio.decode import Audio, check_size, open_audio, read_samples
+from cratedig.audio.decode import Audio, open_audio, read_samples
 from cratedig.errors import CratedigError, NotFoundError, UnusableAudioError
+from cratedig.index.fingerprinting import audio_file
 from cratedig.settings.inputs import LimitSettings
 
 # `loops` and `redrum` hold a track and its spectrogram in memory.
@@ -63,7 +64,7 @@ def open_recording(location: str, limits: LimitSettings) -> Iterator[Recording]:
         raise NotFoundError(
             f"cannot read {uri}: {'it is a folder; name one file' if os.path.isdir(uri) else 'no such file'}"
         )
-    with Recording(uri, Path(), limits).blamed():
-        check_size(info.size, limits)
-    with storage.local_copy(info) as path:
+    with ExitStack() as stack:
+        with Recording(uri, Path(), limits).blamed():
+            path = stack.enter_context(audio_file(info, limits))
         yield Recording(uri, path, limits)

@@ -15,6 +15,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructField, StructType
 
+from cratedig.spark.caching import checkpointed
+
 # With URIs of 100 bytes, so many edges take about half a gigabyte in a task.
 EDGES_PER_TASK = 1_500_000
 
@@ -24,21 +26,21 @@ def connected_components(edges: DataFrame, *, edges_per_task: int = EDGES_PER_TA
 
     `component` is the smallest node that the node is connected to.
     """
-    edges = edges.select("a", "b").localCheckpoint(eager=False)
+    edges = checkpointed(edges.select("a", "b"), eager=False)
     labels = None
     for seed in count():
         if edges.count() <= edges_per_task:
             break
-        leaders = _choose_leaders(edges, seed).localCheckpoint(eager=False)
-        labels = leaders if labels is None else _relabel(labels, leaders).localCheckpoint()
-        edges = _contract(edges, leaders).localCheckpoint(eager=False)
+        leaders = checkpointed(_choose_leaders(edges, seed), eager=False)
+        labels = leaders if labels is None else checkpointed(_relabel(labels, leaders))
+        edges = checkpointed(_contract(edges, leaders), eager=False)
     node_type = edges.schema["a"].dataType
     schema = StructType([StructField("node", node_type), StructField("component", node_type)])
     finished = edges.repartition(1).mapInArrow(_label_in_one_task, schema)
     if labels is None:
-        return finished.localCheckpoint(eager=False)
+        return checkpointed(finished, eager=False)
     smallest = F.min("node").over(Window.partitionBy("component"))
-    return _relabel(labels, finished).select("node", smallest.alias("component")).localCheckpoint(eager=False)
+    return checkpointed(_relabel(labels, finished).select("node", smallest.alias("component")), eager=False)
 
 
 def number_nodes(a: pa.ChunkedArray, b: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray, np.ndarray]:

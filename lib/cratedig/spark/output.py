@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from itertools import chain
 
 import pyarrow as pa
@@ -13,6 +12,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from cratedig import storage
 from cratedig.report.files import is_folder, replacing_parts
 from cratedig.report.tables import check_output, write_table
+from cratedig.spark.caching import cached
 
 # The driver holds one partition at a time: some tens of megabytes of result rows.
 ROWS_PER_PARTITION = 200_000
@@ -27,18 +27,6 @@ def write_dataframe(frame: DataFrame, output: str | None, *, order: Sequence[str
         return
     with cached(frame):
         write_table(stream_batches(frame, order=order), to_arrow_schema(frame.schema), output)
-
-
-@contextmanager
-def cached(frame: DataFrame) -> Iterator[DataFrame]:
-    """The frame, computed at most once within the block."""
-    if frame.is_cached:
-        yield frame
-        return
-    try:
-        yield frame.persist()
-    finally:
-        frame.unpersist()
 
 
 def stream_batches(frame: DataFrame, *, order: Sequence[str]) -> Iterator[pa.RecordBatch]:

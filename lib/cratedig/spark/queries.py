@@ -13,13 +13,14 @@ from pyspark.sql import functions as F
 
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.index.handle import Index
-from cratedig.index.progress import MOST_NAMED, Progress, no_music
+from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.shard_reader import ShardReader, open_shard
+from cratedig.spark.caching import cached
 from cratedig.spark.listing import list_audio
-from cratedig.spark.output import cached
 from cratedig.spark.tables import shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, TASKS_PER_CORE, Row, cores, map_rows, new_tally, watching
 from cratedig.storage import ObjectInfo
+from cratedig.storage.sources import no_music
 
 # A query that could not be used has a `note` and nothing else.
 QUERIES = pa.schema({"query": pa.string(), "seconds": pa.float64(), "features": pa.binary(), "note": pa.string()})
@@ -58,7 +59,7 @@ def describe_queries(
 
     with cached(list_audio(spark, sources)) as listing:
         if not (files := listing.count()):
-            raise no_music(list(sources))
+            raise no_music(sources)
         progress.start("Reading", files)
         tasks = min(files, MOST_TASKS, max(files // FILES_PER_TASK, cores(spark) * TASKS_PER_CORE // 3))
         frame = map_rows(listing.repartition(tasks), read, QUERIES).persist()

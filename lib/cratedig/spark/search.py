@@ -2,18 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from cratedig import storage
 from cratedig.index.handle import Index, Sources, plan_search, source_list
 from cratedig.index.progress import Progress
-from cratedig.index.searching import FINDINGS
+from cratedig.index.searching import FINDINGS, SearchPlan
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.landmarks.effort import IDENTIFY, Effort, effort_named
 from cratedig.match.landmarks.search import work_done
 from cratedig.results import RESULT_SCHEMA
-from cratedig.spark.queries import describe_queries, meet_shards
+from cratedig.spark.caching import cached
+from cratedig.spark.queries import Queries, describe_queries, meet_shards
 from cratedig.spark.tasks import Row, cores, map_groups, new_tally, plain_errors, watching
 
 QUERIES_PER_RANKING_TASK = 2000
@@ -35,7 +38,27 @@ def search(
     spark: SparkSession, index: Index, sources: Sources, effort: Effort, candidates: int, progress: Progress
 ) -> DataFrame:
     """The results, computed now and cached."""
-    plan, tally = plan_search(index, effort, candidates), new_tally(spark)
+    plan = plan_search(index, effort, candidates)
+    with plain_errors(), ExitStack() as caches:
+        queries = describe_queries(spark, source_list(sources), plan.describe, progress)
+        caches.callback(queries.frame.unpersist)
+        glimpse = plan.glimpse_for(queries.usable, queries.seconds)
+        findings = _find(index, queries, glimpse or plan, progress, caches)
+        if glimpse:
+            (only,) = queries.frame.where(F.col("note").isNull()).collect()
+            if not plan.settles(findings.select("match", "hits").toArrow().to_pylist(), only.features):
+                findings = _find(index, queries, plan, progress, caches)
+        every = findings.unionByName(queries.frame.select("query", "note"), allowMissingColumns=True)
+        tasks = min(cores(spark), queries.usable // QUERIES_PER_RANKING_TASK + 1)
+        results = map_groups(every, "query", lambda rows: map(vars, plan.rank(rows)), RESULT_SCHEMA, tasks)
+        results.persist().count()
+    return results
+
+
+def _find(index: Index, queries: Queries, plan: SearchPlan, progress: Progress, caches: ExitStack) -> DataFrame:
+    """The FINDINGS in every shard, computed now."""
+    spark = queries.frame.sparkSession
+    tally = new_tally(spark)
 
     def find(reader: ShardReader, block: list[Row]) -> Iterator[Row]:
         before = _work_so_far()
@@ -43,21 +66,11 @@ def search(
             yield from plan.find(reader, query["query"], query["seconds"], query["features"])
         tally.add(Counter(searches=len(block)) + (_work_so_far() - before))
 
-    with plain_errors():
-        queries = describe_queries(spark, source_list(sources), plan.describe, progress)
-        try:
-            findings = meet_shards(spark, index, queries, find, FINDINGS)
-            every = findings.unionByName(queries.frame.select("query", "note"), allowMissingColumns=True)
-            tasks = min(cores(spark), queries.usable // QUERIES_PER_RANKING_TASK + 1)
-            results = map_groups(
-                every, "query", lambda rows: map(vars, plan.rank(rows)), RESULT_SCHEMA, tasks
-            ).persist()
-            progress.start("Searching", queries.usable * len(index.snapshot.catalog.shards), "searches")
-            with watching(tally, progress, "searches"):
-                results.count()
-        finally:
-            queries.frame.unpersist()
-    return results
+    findings = caches.enter_context(cached(meet_shards(spark, index, queries, find, FINDINGS)))
+    progress.start("Searching", queries.usable * len(index.snapshot.catalog.shards), "searches")
+    with watching(tally, progress, "searches"):
+        findings.count()
+    return findings
 
 
 def _work_so_far() -> Counter[str]:

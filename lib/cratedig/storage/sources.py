@@ -6,13 +6,13 @@ import itertools
 import os
 import re
 import string
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from stat import S_ISDIR, S_ISREG
 
 from cratedig import storage
-from cratedig.errors import NotFoundError, StorageError
+from cratedig.errors import CratedigError, NotFoundError, StorageError
 from cratedig.storage import local, music_files
 from cratedig.storage.globs import WILDCARD, glob_pattern, may_hold_matches, split_glob
 from cratedig.storage.lists import read_list
@@ -256,3 +256,14 @@ def _boundaries(prefix: str, first: str, last: str) -> list[str]:
         for following in alphabet.partition(last[position])[2]
     ]
     return sorted(bounds)[:: len(bounds) // MOST_KEY_RANGES + 1]
+
+
+def require_music(sources: Sequence[str]) -> None:
+    """Fail on a wrong path at once, before Spark has started."""
+    if not any(list_audio(sources)):
+        raise no_music(sources)
+
+
+def no_music(sources: Sequence[str]) -> CratedigError:
+    named = ", ".join(sources[:3]) + (", …" if len(sources) > 3 else "")
+    return CratedigError(f"found no music files in {named or 'an empty list of sources'}: check the path")

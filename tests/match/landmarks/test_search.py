@@ -12,8 +12,8 @@ from cratedig.match.landmarks import significance
 from cratedig.match.landmarks.catalog import MemoryCatalog
 from cratedig.match.landmarks.effort import EFFORTS, IDENTIFY, NORMAL
 from cratedig.match.landmarks.occurrences import find_occurrences
-from cratedig.match.landmarks.passages import is_same_recording
 from cratedig.match.landmarks.query import Query
+from cratedig.match.landmarks.releases import is_same_recording
 from cratedig.match.landmarks.rivals import echoes
 from cratedig.match.landmarks.search import search, work_done
 from cratedig.match.landmarks.verify import Alignment

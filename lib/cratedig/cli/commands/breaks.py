@@ -3,8 +3,7 @@ import click
 from cratedig.cli.job import Job
 from cratedig.cli.options import job_command, output_option
 from cratedig.cli.wording import count
-from cratedig.index.progress import no_music
-from cratedig.storage.sources import list_audio
+from cratedig.storage.sources import require_music
 
 
 @click.command("breaks")
@@ -21,8 +20,7 @@ def command(job: Job, sources: tuple[str, ...], output: str | None) -> None:
     from cratedig.spark.output import write_dataframe
 
     check_output(output)
-    if next(list_audio(sources), None) is None:
-        raise no_music(list(sources))
+    require_music(sources)
     breaks = find_all_breaks(job.spark, sources, job.settings, job.progress)
     job.callback(breaks.unpersist)
     job.progress.finish()

@@ -3,8 +3,7 @@ import click
 from cratedig.cli.job import Job
 from cratedig.cli.options import candidates_option, index_option, job_command, output_option, queries_argument
 from cratedig.index.cover_request import METHOD_NAMES, check_cover_request
-from cratedig.index.progress import no_music
-from cratedig.storage.sources import list_audio
+from cratedig.storage.sources import require_music
 
 
 @click.command("covers")
@@ -44,8 +43,7 @@ def command(
     check_output(output)
     index = job.open_index(index_uri)
     check_cover_request(index, live=live, methods=methods)
-    if not any(list_audio(queries)):
-        raise no_music(list(queries))
+    require_music(queries)
     results = find_covers(job.spark, index, queries, live, methods, candidates, job.progress)
     job.progress.finish()
     write_dataframe(results, output, order=["query", "rank"])

@@ -31,16 +31,16 @@ def command(job: Job, index_uri: str, output: str, by: str, extras: tuple[str, .
 
 
 def export_graph(job: Job, index_uri: str, output: str, *, by: str = "track", extras: Collection[str] = ()) -> None:
+    from cratedig.index.handle import require_network
     from cratedig.spark.export.files import check_graph_output, write_graph
     from cratedig.spark.export.graph import index_graph
 
     check_graph_output(output)
     index, settings = job.open_index(index_uri), job.settings.graph
-    if not index.snapshot.network:
-        raise CratedigError(f"{index.uri} has no network yet: run `cratedig network --index {index.uri}`")
+    network = require_network(index)
     if "covers" in extras and "covers" not in index.snapshot.catalog.extras:
         raise CratedigError(f"{index.uri} has no features for covers: run `cratedig index` again with --with covers")
-    if index.snapshot.network.edition != index.snapshot.catalog.edition:
+    if network.edition != index.snapshot.catalog.edition:
         job.progress.warn("the index has changed since `cratedig network` ran, so edges may be missing: run it again")
     spark = job.spark
     job.progress.start("Computing the graph")

@@ -2,8 +2,7 @@ import click
 
 from cratedig.cli.job import Job
 from cratedig.cli.options import candidates_option, index_option, job_command, output_option, queries_argument
-from cratedig.index.progress import no_music
-from cratedig.storage.sources import list_audio
+from cratedig.storage.sources import require_music
 
 
 @click.command("similar")
@@ -24,8 +23,7 @@ def command(job: Job, queries: tuple[str, ...], index_uri: str, candidates: int,
 
     check_output(output)
     index = job.open_index(index_uri)
-    if not any(list_audio(queries)):
-        raise no_music(list(queries))
+    require_music(queries)
     results = find_similar(job.spark, index, queries, candidates, job.progress)
     job.progress.finish()
     write_dataframe(results, output, order=["query", "rank"])

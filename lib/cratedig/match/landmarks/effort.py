@@ -15,7 +15,6 @@ class Effort:
     # The strongest probe skips a hash that more recordings than this hold, per hour of the shard.
     holders_per_hour: float
     # How many of a minute's collisions in a shard reach each stage, the best of the stage before first.
-    glances: int | None
     sweeps: int
     verifications: int
     # The best score of an unrelated minute against an hour of music, at its most likely; see significance.py.
@@ -38,7 +37,6 @@ IDENTIFY = Effort(
     weakest=7.0,
     weakest_in_background=0.0,
     holders_per_hour=16.0,
-    glances=6000,
     sweeps=1500,
     verifications=80,
     chance_score=16.0,
@@ -54,7 +52,6 @@ NORMAL = Effort(
     weakest=4.5,
     weakest_in_background=4.5,
     holders_per_hour=8.0,
-    glances=None,
     sweeps=1000,
     verifications=60,
     chance_score=15.0,

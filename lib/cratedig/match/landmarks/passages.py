@@ -32,9 +32,6 @@ LONGEST_GAP_SECONDS, WANDER_SECONDS, WANDER_SHARE = 60.0, 0.15, 0.004
 # A short passage gives its tempo only roughly.
 SAME_SEMITONES, SAME_TEMPO, ROUGH_TEMPO = 0.15, 0.02, 0.08
 MOST_RIVALS, MOST_SLICES = 3, 10
-# Two releases of one recording differ by no more than this in pitch and speed, and share this much of each. Over half
-# of the longer, or a mix of two tracks would make them one. A rap over a whole instrumental scores less a second.
-RELEASE_SEMITONES, RELEASE_OF_SHORTER, RELEASE_OF_LONGER, RELEASE_NATS_PER_SECOND = 0.8, 0.75, 0.55, 40.0
 
 Span = tuple[float, float]
 
@@ -230,18 +227,3 @@ def _covered(span: Span, others: list[Span]) -> float:
         covered += max(0.0, min(end, last) - max(reached, first))
         reached = max(reached, last)
     return covered / (end - start)
-
-
-def is_same_recording(passages: list[Passage], query_seconds: float, track_seconds: float) -> bool:
-    """Whether the two are releases of one recording: remastered, edited, or played a little fast."""
-    plain = [
-        p for p in passages if abs(p.semitones) <= RELEASE_SEMITONES and abs(np.log2(p.tempo)) * 12 <= RELEASE_SEMITONES
-    ]
-    spans: list[Span] = []
-    for passage in sorted(plain, key=lambda passage: passage.track_start):
-        start = max(passage.track_start, spans[-1][1] if spans else 0.0)
-        spans.append((start, max(start, passage.track_end)))
-    shared = sum(end - start for start, end in spans)
-    shorter, longer = sorted((query_seconds, track_seconds))
-    dense = sum(passage.score for passage in plain) >= RELEASE_NATS_PER_SECOND * shared
-    return bool(dense and shared >= RELEASE_OF_SHORTER * shorter and shared >= RELEASE_OF_LONGER * longer)

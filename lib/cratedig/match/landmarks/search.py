@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -54,7 +54,13 @@ def search(
 
     `wanted` is a boolean for each recording; the others are passed over.
     """
-    found: dict[int, list[Alignment]] = defaultdict(list)
+    return best_passages(query, catalog, alignments(query, catalog, threshold, wanted), threshold, candidates)
+
+
+def alignments(
+    query: Query, catalog: Catalog, threshold: float, wanted: np.ndarray | None
+) -> Iterator[tuple[int, Alignment]]:
+    """Each verified alignment after its recording's number. The work is done as they are asked for."""
     settling: list[tuple[int, float, float]] = []
     windows = math.ceil(query.seconds / WINDOW_SECONDS)
     for window in range(windows):
@@ -64,17 +70,25 @@ def search(
             seeds = _seeds(view, start, end, weakest, catalog, query.effort, wanted)
             budget = _budget(query.effort.verifications, end - start, catalog)
             for number, alignment in _verified(query, view, seeds, catalog, budget, settled, threshold):
-                found[number].append(alignment)
+                yield number, alignment
                 if (
                     alignment.score >= SETTLING_FACTOR * threshold
                     and alignment.end - alignment.start >= SETTLING_SECONDS
                 ):
                     settling.append((number, *alignment.query_span))
+
+
+def best_passages(
+    query: Query, catalog: Catalog, verified: Iterable[tuple[int, Alignment]], threshold: float, candidates: int = 0
+) -> dict[int, list[Passage]]:
+    found: dict[int, list[Alignment]] = defaultdict(list)
+    for number, alignment in verified:
+        found[number].append(alignment)
     passages = {
         number: find_passages(
-            query, catalog.recording_peaks, number, float(catalog.timeline.seconds[number]), alignments, threshold
+            query, catalog.recording_peaks, number, float(catalog.timeline.seconds[number]), some, threshold
         )
-        for number, alignments in found.items()
+        for number, some in found.items()
     }
     best_first = sorted(passages, key=lambda number: (-passages[number][0].score, number))
     matches = sum(passages[number][0].score >= threshold for number in best_first)
@@ -102,8 +116,6 @@ def _seeds(
     backing = VOTE_NATS * np.log(votes.astype(np.float32))
     # A strong match makes thousands of collisions, which would leave no room for anything else.
     kept = np.flatnonzero(turns <= GLANCES_PER_BIN)
-    if effort.glances:
-        kept = kept[_best(backing[kept], _budget(effort.glances, end - start, catalog))]
     collisions, backing = collisions.take(kept), backing[kept]
     strong, gains = catalog.strong_peaks(_recordings(collisions, catalog)), paint(view, start, end)
     scores, sweeps = glance(collisions, strong, gains) + backing, _budget(effort.sweeps, end - start, catalog)

@@ -47,7 +47,7 @@ def verdict(evidence: Evidence) -> str:
 def render_explain_page(evidence: Evidence) -> str:
     assets = resources.files("cratedig.report") / "assets"
     return Template((assets / "explain.html").read_text(encoding="utf-8")).substitute(
-        style=(assets / "explain.css").read_text(encoding="utf-8"),
+        style="".join((assets / name).read_text(encoding="utf-8") for name in ("palette.css", "explain.css")),
         title=_text(f"{evidence.query.name} and {evidence.track.name}"),
         outcome="match" if evidence.match else "no-match",
         badge="Match" if evidence.match else "No match",

@@ -32,7 +32,7 @@ def render_graph_page(
         data=msgspec.json.encode(data).decode().replace("<", "\\u003c"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        style=_asset("graph.css"),
+        style=_asset("palette.css") + _asset("graph.css"),
         licences=_asset("vendor/force-graph.LICENSE.txt").replace("--", "- -"),
     )
 

@@ -11,6 +11,7 @@ from cratedig.report.graph import neo4j
 from cratedig.report.graph.page import render_graph_page
 from cratedig.report.graph.xml_formats import Stream, write_gexf, write_graphml
 from cratedig.settings.graph import GraphSettings
+from cratedig.spark.caching import checkpointed
 from cratedig.spark.export.graph import Graph
 from cratedig.spark.output import stream_batches, write_parts
 
@@ -83,4 +84,4 @@ def _most_influential(graph: Graph, count: int) -> DataFrame:
     place = F.row_number().over(Window.partitionBy("target", "relation").orderBy(F.desc("sampler"), "source"))
     claims = edges.withColumn("claim", (1 + F.col("sampled")) / place)
     chosen = claims.orderBy(F.col("relation") != "samples", F.desc("claim"), *EDGE_ORDER).limit(count)
-    return graph.edges.join(F.broadcast(chosen), EDGE_ORDER, "left_semi").localCheckpoint()
+    return checkpointed(graph.edges.join(F.broadcast(chosen), EDGE_ORDER, "left_semi"))

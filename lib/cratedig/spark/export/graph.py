@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from cratedig.index.handle import Index
 from cratedig.settings.graph import GraphSettings
+from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
 from cratedig.spark.export.influence import katz_influence
 from cratedig.spark.relations.job import stored_relations
@@ -67,10 +68,9 @@ def build_graph(
 
     With `duplicates`, later copies are also nodes, tied to the others by those pairs and the stored duplicates.
     """
-    # Each table is read several times; checkpoints also keep the plans short, which caching does not.
-    relations = relations.select("relation", *EVIDENCE).localCheckpoint()
+    relations = checkpointed(relations.select("relation", *EVIDENCE))
     is_copy = F.col("relation") == "duplicate"
-    files = _place_files(tracks, relations.where(is_copy), by).localCheckpoint()
+    files = checkpointed(_place_files(tracks, relations.where(is_copy), by))
     links = relations.where(~is_copy)
     if covers is not None:
         links = links.union(_marked(covers, "cover"))
@@ -78,10 +78,10 @@ def build_graph(
     if duplicates is not None:
         copies = relations.where(is_copy).union(_marked(duplicates, "duplicate"))
         passages = passages.union(_with_ends(copies, files, "uri", "own_node"))
-    edges = _edges(passages, by).localCheckpoint()
+    edges = checkpointed(_edges(passages, by))
     sampling = edges.where((F.col("relation") == "samples") & (F.col("source") != F.col("target")))
-    influence = katz_influence(sampling, settings.attenuation).localCheckpoint()
-    nodes = _nodes(files, edges, sampling, influence, by).localCheckpoint()
+    influence = checkpointed(katz_influence(sampling, settings.attenuation))
+    nodes = checkpointed(_nodes(files, edges, sampling, influence, by))
     used = influence.select("attenuation").first()
     return Graph(
         nodes=nodes,

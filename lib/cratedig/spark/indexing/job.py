@@ -15,18 +15,20 @@ from cratedig.errors import ConflictError, UsageError
 from cratedig.features.extras import EXTRAS
 from cratedig.index import schema, staging
 from cratedig.index.handle import Index, Location, Sources, source_list
-from cratedig.index.progress import MOST_NAMED, Progress, no_music
+from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Catalog, Snapshot, check_parameters, commit, latest_snapshot
 from cratedig.index.upkeep import with_changes
 from cratedig.report.tables import write_table
 from cratedig.settings import Settings
+from cratedig.spark.caching import cached
 from cratedig.spark.indexing import changes, decoding
 from cratedig.spark.indexing.metadata import apply_metadata
 from cratedig.spark.indexing.sharding import build_shards, edit_shards
-from cratedig.spark.output import cached, write_dataframe
+from cratedig.spark.output import write_dataframe
 from cratedig.spark.tables import live_tracks, write_parts
 from cratedig.spark.tasks import frame_of, plain_errors
+from cratedig.storage.sources import no_music
 
 # A run that loses the race to commit starts again, with all that it decoded.
 ATTEMPTS = 3

@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 from cratedig.index import schema
 from cratedig.index.searching import SearchPlan, find_echoes
 from cratedig.results import RESULT_SCHEMA
+from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
-from cratedig.spark.output import cached
 from cratedig.spark.tasks import Row, cores, map_groups
 
 SOUND = pa.schema([field for field in schema.EVIDENCE if field.name != "hits"])

@@ -12,16 +12,15 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
-from cratedig.errors import CratedigError
 from cratedig.index import schema
-from cratedig.index.handle import Index, open_index, plan_search
+from cratedig.index.handle import Index, open_index, plan_search, require_network
 from cratedig.index.pairing import Roster, match_rosters
 from cratedig.index.progress import Progress
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Network, commit
 from cratedig.match.landmarks.effort import effort_named
 from cratedig.results import RESULT_SCHEMA
-from cratedig.spark.output import cached
+from cratedig.spark.caching import cached, checkpointed
 from cratedig.spark.relations.classify import classify
 from cratedig.spark.relations.rosters import distinct_recordings, make_rosters, pair_rosters
 from cratedig.spark.tables import live_tracks, read_parts, write_parts
@@ -51,14 +50,12 @@ def network(spark: SparkSession, index: Index, *, effort: str | None = None) -> 
 
 def stored_relations(spark: SparkSession, index: Index) -> DataFrame:
     """The result table of the last `network` run, less the relations of tracks that have gone or changed since."""
-    stored = index.snapshot.network
-    if not stored:
-        raise CratedigError(f"{index.uri} has no network yet: run `cratedig network --index {index.uri}`")
+    stored = require_network(index)
     if stored.edition == index.snapshot.catalog.edition:
         return read_parts(spark, index.uri, stored.relations, RESULT_SCHEMA)
     with ExitStack() as caches:
         matching = _Matching(spark, index, stored.effort, caches, stored.false_alarm_rate)
-        return matching.relations(matching.earlier_evidence()).localCheckpoint()
+        return checkpointed(matching.relations(matching.earlier_evidence()))
 
 
 def update_network(spark: SparkSession, index: Index, effort: str | None, progress: Progress) -> NetworkReport:

@@ -29,7 +29,7 @@ from cratedig.match.covers.aggregate import aggregate
 from cratedig.match.covers.methods import METHODS
 from cratedig.results import RESULT_SCHEMA
 from cratedig.settings import LimitSettings
-from cratedig.spark.output import cached
+from cratedig.spark.caching import cached
 from cratedig.spark.queries import Queries, describe_queries, meet_shards
 from cratedig.spark.tables import shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, Row, cores, map_groups, map_rows, plain_errors

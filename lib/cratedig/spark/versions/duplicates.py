@@ -20,7 +20,7 @@ from cratedig.match.copies.bands import band_keys, jaccard
 from cratedig.match.copies.overlap import USED_RANKS, Shared, find_shared
 from cratedig.results import RESULT_SCHEMA
 from cratedig.settings import DuplicateSettings
-from cratedig.spark.output import cached
+from cratedig.spark.caching import cached
 from cratedig.spark.tables import live_tracks, shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, Batches, Row, cores, map_batches, map_rows, plain_errors
 from cratedig.spark.versions.ranking import TAGS, best_per, check_candidates, computed, ranked, track_columns
