@@ -2,22 +2,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo install test test-oldest-spark check bench conf
+.PHONY: demo install test kernels test-oldest-spark check bench conf
 
 demo: install
 	$(BIN)/cratedig demo $(if $(value MUSIC),"$$MUSIC")
 
 install: .venv/installed
 
-test: check
-	$(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
+# The kernels are compiled once, beside the checks, or every process of the tests would compile them at the same time.
+test: .venv/installed-for-tests
+	@$(MAKE) --no-print-directory --jobs 2 check kernels
+	$(PYTEST) $(TESTS)
+
+kernels: .venv/installed-for-tests
+	$(BIN)/python -m tests.compile_kernels
 
 # The tests of the jobs on the oldest Spark that is supported.
 OLDEST ?= $(CURDIR)/.venv/oldest-spark
 test-oldest-spark: .venv/installed-for-tests
 	test -d $(OLDEST)/pyspark || $(BIN)/python -m pip install --quiet --target $(OLDEST) 'pyspark==4.0.*'
-	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(BIN)/pytest -q -n 2 --dist loadfile $(or $(TESTS),tests/spark)
+	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(PYTEST) $(or $(TESTS),tests/spark)
 
 check: .venv/installed-for-tests
 	$(BIN)/ruff check .
