@@ -1,6 +1,6 @@
 """Where the benchmarks' corpora are, building each on first use.
 
-    python -m tests.bench.corpora [dev] [holdout] [other] [versions] [awkward]
+    python -m tests.bench.corpora [dev] [holdout] [other] [versions] [other-versions] [awkward]
 
 They lie under $CRATEDIG_BENCH, by default ~/.cache/cratedig-bench. Building takes Debian or Ubuntu with ffmpeg and
 espeak-ng, and for `versions` also fluidsynth, fluid-soundfont-gm and timgm6mb-soundfont.
@@ -17,6 +17,8 @@ from pathlib import Path
 from tests.bench.builders import tools
 
 AWKWARD_SOURCE = "wesnoth-battle.ogg"
+# The package of MIDI files, every how many of them are used, and the seed.
+VERSIONS = {"versions": ("openttd-openmsx", 1, 2026), "other-versions": ("simutrans-data", 3, 4051)}
 
 
 def root() -> Path:
@@ -48,11 +50,14 @@ def music(name: str = "dev") -> Path:
     return _built(name, "songs.csv", lambda out: build(out, RECIPES[name]), needs=("ffmpeg", "espeak-ng"))
 
 
-def versions() -> Path:
-    """originals/, covers/, live/ and breaks/ rendered from MIDI, with truth in covers.csv, live.csv and breaks.csv."""
+def versions(name: str = "versions") -> Path:
+    """originals/, covers/, live/ and breaks/ rendered from MIDI, with truth in covers.csv, live.csv and breaks.csv.
+
+    `other-versions` has other compositions. Tune nothing on it.
+    """
     from tests.bench.builders.versions import build
 
-    return _built("versions", "breaks.csv", build, needs=("ffmpeg", "fluidsynth"))
+    return _built(name, "breaks.csv", lambda out: build(out, *VERSIONS[name]), needs=("ffmpeg", "fluidsynth"))
 
 
 def awkward() -> Path:
@@ -85,7 +90,7 @@ if __name__ == "__main__":
     CORPORA = {
         "dev": music,
         **{name: lambda name=name: music(name) for name in ("holdout", "other")},
-        "versions": versions,
+        **{name: lambda name=name: versions(name) for name in VERSIONS},
         "awkward": awkward,
     }
     if unknown := set(sys.argv[1:]) - set(CORPORA):

@@ -1,9 +1,13 @@
-"""Fit the model in index/costs.py and extrapolate it: python -m tests.bench.costs, after the scale benchmark."""
+"""Fit the model in index/costs.py and extrapolate it: python -m tests.bench.costs"""
 
 import math
 import time
 
+import numpy as np
+
 import cratedig
+from cratedig import storage
+from cratedig.features.hashes import HASH_COUNT
 from cratedig.index import costs
 from cratedig.index.handle import plan_search
 from cratedig.index.shard_reader import ShardReader
@@ -12,44 +16,51 @@ from cratedig.match.landmarks.query import Query
 from cratedig.match.landmarks.search import search
 from cratedig.settings import IndexSettings
 from cratedig.spark.queries import BLOCK_SECONDS
-from tests.bench import corpora
-from tests.bench.measure import table
+from tests.bench import corpora, scale
+from tests.bench.measure import Session, table
 
-TRACK_HOURS, NIGHT_TRACKS, QUERY_TRACKS = 4 / 60, 10_000, 8
+TRACK_HOURS, NIGHT_TRACKS = 4 / 60, 10_000
 
 
 def fit():
-    """Stored peaks of other real music, as `network` uses them, against a small shard and a full one."""
-    grown, other = (cratedig.open_index(corpora.work() / "scale" / name) for name in ("grown", "other"))
-    source = ShardReader(other.uri, other.snapshot.catalog.shards[0])
-    queries = [(source.recording_peaks(n).between(0, 60), 60.0) for n in range(0, 6 * QUERY_TRACKS, 6)]
-    small, full = (ShardReader(grown.uri, grown.snapshot.catalog.shards[n]) for n in (0, -1))
+    """Stored peaks of real music that neither shard holds, as `network` uses them, against a small and a full one."""
+    index, work = scale.grown(100), corpora.work() / "grown"
+    with Session() as session:
+        session.run("index", scale.CORPUS / "outsiders", "--index", work / "outsiders")
+    source, small, full = (
+        ShardReader(one.uri, one.snapshot.catalog.shards[0])
+        for one in (cratedig.open_index(work / "outsiders"), scale.grown(1), index)
+    )
+    queries = [
+        (source.recording_peaks(int(n)).between(0, 60), 60.0) for n in np.flatnonzero(source.timeline.seconds > 60)
+    ]
 
     def per_hour(reader, effort):
-        plan, began = plan_search(grown, effort), time.process_time()
+        plan, began = plan_search(index, effort), time.process_time()
         for peaks, seconds in queries:
             search(
                 Query(peaks, seconds, plan.fingerprint.peak_ranks, effort), reader, threshold=plan.threshold(seconds)
             )
         return (time.process_time() - began) / len(queries) * 60
 
-    for _ in range(2):
-        per_hour(small, EFFORTS["fast"])
-    first = per_hour(full, EFFORTS["fast"])
-    loading = (first - per_hour(full, EFFORTS["fast"])) * len(queries) / 60
+    per_hour(small, EFFORTS["fast"])
+    began, before = time.process_time(), storage.request_counts().requests
+    full.postings(np.arange(HASH_COUNT))
+    full.strong_peaks(np.flatnonzero(full.live))
+    loading, requests = time.process_time() - began, storage.request_counts().requests - before
     fitted = {}
     for name, effort in EFFORTS.items():
         low, high = per_hour(small, effort), per_hour(full, effort)
         slope = (high - low) / (full.timeline.hours - small.timeline.hours)
         fitted[name] = costs.SearchCost(low - slope * small.timeline.hours + loading * 3600 / BLOCK_SECONDS, slope)
-    return fitted, loading
+    return fitted, loading, requests
 
 
-def extrapolate(tracks, fitted, loading):
+def extrapolate(tracks, fitted, loading, requests_per_shard):
     """Every track has a year, so each pair is met once, and a night's tracks are the newest."""
     hours, night = tracks * TRACK_HOURS, NIGHT_TRACKS * TRACK_HOURS
     shards, block_hours = math.ceil(hours / IndexSettings().shard_hours), BLOCK_SECONDS / 3600
-    requests_per_task, requests_per_shard = 14, 10
+    requests_per_task = requests_per_shard + 5  # the block's tracks, footer and peaks; its saved result, tried and put
     indexing = costs.INDEX_CORE_SECONDS_PER_HOUR / 3600
 
     def index_requests(count):  # a GET of the audio, a GET of its features, and five for each batch
@@ -74,8 +85,8 @@ def extrapolate(tracks, fitted, loading):
 
 
 if __name__ == "__main__":
-    model, load_seconds = fit()
-    print(f"Loading a full shard takes {load_seconds:.1f} core-seconds.\n")
+    model, *shard_load = fit()
+    print(f"Loading a full shard takes {shard_load[0]:.1f} core-seconds and {shard_load[1]} requests.\n")
     table([{"Effort": name} | cost._asdict() for name, cost in model.items()])
-    million, ten_million = (extrapolate(count, model, load_seconds) for count in (10**6, 10**7))
+    million, ten_million = (extrapolate(count, model, *shard_load) for count in (10**6, 10**7))
     table([{"Extrapolation": name, "1 million": million[name], "10 million": ten_million[name]} for name in million])

@@ -1,14 +1,12 @@
 """Covers and live snippets of rendered songs, among real music: python -m tests.bench.covers [methods] [search] [job]
 
-`methods` and `search` work on arrays, in one process. `job` runs the Spark jobs on an index. With `--corpus FOLDER`,
-other originals, covers and snippets in the same layout are used.
+`methods` and `search` work on arrays, in one process. `job` runs the Spark jobs on an index.
 """
 
-import argparse
 import csv
+import sys
 import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +24,7 @@ from cratedig.spark.indexing.job import index
 from cratedig.spark.session import start_session
 from cratedig.spark.versions.covers import covers
 from tests.bench import corpora
+from tests.bench.measure import table_of_lists
 
 SHORTLIST = Settings().covers.shortlist
 AGGREGATES = [("qmax", "histogram"), ("qmax", "histogram", "correlation"), tuple(METHODS), ("qmax", *METHODS)]
@@ -57,12 +56,6 @@ def truth(corpus, kind):
             corpus / kind / row["query"]: tracks.index(corpus / "originals" / row["track"])
             for row in csv.DictReader(file)
         }
-
-
-def table(*rows):
-    for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]):
-        print("|", " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row), "|")
-    print()
 
 
 def reciprocal_rank(scores, true):
@@ -100,7 +93,7 @@ def methods(corpus):
             for near, each, original in zip(lists, merged, true.values(), strict=True)
         ]
         rows.append([" + ".join(names), np.mean(ranks), f"{sum(map(milliseconds.get, names)):.2f}"])
-    table(["Method", "MAP", "ms a pair"], *rows)
+    table_of_lists(["Method", "MAP", "ms a pair"], *rows)
 
 
 def search(corpus):
@@ -110,7 +103,7 @@ def search(corpus):
     true = truth(corpus, "covers")
     ranks = np.array([reciprocal_rank(dict(enumerate(cosines(song(path), tracks))), true[path]) for path in true])
     sizes = [sum(len(features(name, path)) for path in paths) / 1e6 / hours for name in EXTRAS]
-    table(
+    table_of_lists(
         ["Tracks", "Hours", "MB an hour: covers", "live", "Descriptor's MAP", "Kept by a fifth"],
         [len(paths), hours, *sizes, ranks.mean(), np.mean(ranks >= 1 / (len(paths) // 5))],
     )
@@ -127,7 +120,7 @@ def search(corpus):
         starts = random.integers(len(whole) - live.SNIPPET_FRAMES, size=OUTSIDER_SNIPPETS)
         snippets += [whole[start : start + live.SNIPPET_FRAMES] for start in starts]
     placed = [(*place(decode_imprint(features("live", path))), t) for path, t in truth(corpus, "live").items()]
-    table(
+    table_of_lists(
         ["Queries", "MAP", "Recall", "Wrong matches", "Outsiders matched", "True score: median",
          "Best wrong score: median, 90%, most", "Threshold"],
         ["covers", *judge([(*align(song(path)), true[path]) for path in true], map(align, map(song, outsiders())))],
@@ -164,17 +157,11 @@ def job(corpus):
         ranks = [reciprocal_rank({r.track: r.score for r in results if r.query == q}, true[q]) for q in true]
         verdicts = [true.get(row.query) == row.track for row in results if row.match]
         rows.append([kind, np.mean(ranks), sum(verdicts) / len(true), verdicts.count(False), f"{seconds:.0f} s"])
-    table(["Job", "MAP", "Recall", "Wrong matches, with outsiders'", "Time"], *rows)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["methods", "search", "job"])
-    parser.add_argument("--corpus", type=Path)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        {"methods": methods, "search": search, "job": job}[part]((arguments.corpus or corpora.versions()).resolve())
+    table_of_lists(["Job", "MAP", "Recall", "Wrong matches, with outsiders'", "Time"], *rows)
 
 
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or ["methods", "search", "job"]:
+        for name in corpora.VERSIONS if part == "search" else ["versions"]:
+            print(f"{name}:\n")
+            globals()[part](corpora.versions(name))

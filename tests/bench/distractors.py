@@ -6,6 +6,7 @@ high notes from another. Every part is played backwards, transposed by up to 5 w
 common hashes.
 """
 
+import itertools
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 
@@ -20,7 +21,8 @@ from cratedig.index.fingerprinting import Recording
 from cratedig.index.runs import leased_run
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.shard_writer import write_shard
-from cratedig.index.snapshot import commit
+from cratedig.index.snapshot import Catalog, Snapshot, commit, latest_snapshot
+from cratedig.settings import FingerprintSettings, GridHashSettings
 
 STRETCH_TICKS, STRETCHES = 5000, 12
 TRACK_SECONDS = STRETCH_TICKS * STRETCHES * TICK_SECONDS
@@ -28,11 +30,15 @@ SHARD_TRACKS = 1500
 
 
 @cache
+def _first_shard(root):
+    return ShardReader(root, cratedig.open_index(root).snapshot.catalog.shards[0])
+
+
+@cache
 def real_peaks(roots):
     """(ticks, frequency steps, ranks) of each real recording that is long enough."""
     found = []
-    for index in map(cratedig.open_index, roots):
-        reader = ShardReader(index.uri, index.snapshot.catalog.shards[0])
+    for reader in map(_first_shard, roots):
         for packed in map(reader.packed_peaks, np.flatnonzero(reader.timeline.seconds > 40)):
             found.append(
                 (np.cumsum(packed["gap"]), packed["frequency"].astype(np.float32), packed["rank"].astype(np.int64))
@@ -73,27 +79,29 @@ def distractor(number, sources):
 
 
 def generated_shard(root, run, recordings):
-    """A shard of (name, seconds, packed peaks)."""
+    """A shard of (URI, seconds, packed peaks)."""
     rows, stored = [], {}
-    for name, seconds, packed in recordings:
+    for uri, seconds, packed in recordings:
         digest = packing.digest(packed)
         rows.append(
             dict.fromkeys(schema.TAGS.names)
-            | {"uri": f"/generated/{name}", "size": 0, "version": "", "seconds": seconds, "digest": digest}
+            | {"uri": uri, "size": 0, "version": "", "seconds": seconds, "digest": digest}
         )
         stored[digest] = Recording(packed.tobytes(), [], {})
-    return write_shard(root, run, rows, stored, cratedig.open_index(root).snapshot.catalog.fingerprint)
+    return write_shard(root, run, rows, stored, FingerprintSettings())
 
 
 def _distractor_shard(root, run, sources, numbers):
-    return generated_shard(
-        root, run, ((number, TRACK_SECONDS, distractor(number, real_peaks(sources))) for number in numbers)
-    )
+    """The shard that starts at number 0 also holds the first source's real tracks, which must stand out among these."""
+    real = _first_shard(sources[0])
+    tracks = [(row["uri"], row["seconds"], real.packed_peaks(row["recording"])) for row in real.tracks.to_pylist()]
+    made = ((f"/generated/{number}", TRACK_SECONDS, distractor(number, real_peaks(sources))) for number in numbers)
+    return generated_shard(root, run, itertools.chain(tracks if 0 in numbers else (), made))
 
 
 def add_shards(root, make):
     with leased_run(root, "index") as run:
-        base = cratedig.open_index(root).snapshot
+        base = latest_snapshot(root) or Snapshot(Catalog(FingerprintSettings(), GridHashSettings()))
         catalog = replace(
             base.catalog, shards=(*base.catalog.shards, *make(run.name)), edition=base.catalog.edition + 1
         )
@@ -101,10 +109,15 @@ def add_shards(root, make):
     return cratedig.open_index(root)
 
 
-def grow(root, hours, sources):
-    """Add distractors, made from the first shard of each index in `sources`, until the index has so many hours."""
-    info = cratedig.open_index(root).info()
-    numbers = range(info["tracks"], info["tracks"] + round((hours - info["hours"]) * 3600 / TRACK_SECONDS))
-    groups = np.array_split(numbers, max(1, -(-len(numbers) // SHARD_TRACKS))) if numbers else []
+def grown(root, factor, sources):
+    """An index of the first source's tracks and distractors made from all the sources, `factor` times as long.
+
+    It is built once and kept. Each source is an index of one shard.
+    """
+    if latest_snapshot(root):
+        return cratedig.open_index(root)
+    real = round(cratedig.open_index(sources[0]).snapshot.hours * 3600 / TRACK_SECONDS)
+    ends = [*range(SHARD_TRACKS - real, real * (factor - 1), SHARD_TRACKS), real * (factor - 1)]
+    groups = list(itertools.starmap(range, itertools.pairwise([0, *ends])))
     with ProcessPoolExecutor(2) as pool:
         return add_shards(root, lambda run: pool.map(partial(_distractor_shard, root, run, tuple(sources)), groups))

@@ -63,7 +63,8 @@ def near_copies(peaks, count):
     """Each lacks another twentieth of the peaks, as another encoding would. Every hash of the song is then hot."""
     rng = np.random.default_rng(0)
     return [
-        (f"copy-{number}", COPY_SECONDS, packing.pack(peaks[rng.random(len(peaks)) > 0.05])) for number in range(count)
+        (f"/generated/{number}", COPY_SECONDS, packing.pack(peaks[rng.random(len(peaks)) > 0.05]))
+        for number in range(count)
     ]
 
 

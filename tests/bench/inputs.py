@@ -1,19 +1,27 @@
 """What decoding and listing cost: python -m tests.bench.inputs [decoding] [long] [listing]"""
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
-import time
+import uuid
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
+import pyarrow as pa
 
 from cratedig.audio import process
 from cratedig.audio.decode import open_audio, read_samples
+from cratedig.index import schema
+from cratedig.index.files import write_parquet
+from cratedig.index.snapshot import Shard
+from cratedig.storage.sources import list_audio
 from tests.audio.recordings import RATE, SECONDS, delay_at, recording
-from tests.bench import corpora
+from tests.bench import corpora, distractors
+from tests.bench.measure import Session, table
 
 MP3_FRAME_SAMPLES = 576  # below 32 kHz
 
@@ -63,23 +71,32 @@ def long(folder):
         print(f"| {hours} | {cpu_seconds() - started:.1f} | {peak:.0f} | {delay_at(end, SECONDS - 1):.3f} |")
 
 
-def listing(folder):
-    from cratedig.spark.listing import list_audio
-    from cratedig.spark.session import start_session
+def known_tracks(root, run, files):
+    """Shards with a table of tracks and no fingerprints, which comparing does not read."""
+    while rows := [
+        {"uri": info.uri, "size": info.size, "version": info.version, "removed": False}
+        for info in itertools.islice(files, distractors.SHARD_TRACKS)
+    ]:
+        stored = write_parquet(root, "tracks", run, [pa.Table.from_pylist(rows, schema.TRACKS)], schema.TRACKS)
+        yield Shard(uuid.uuid4().hex, stored, stored, stored, {}, len(rows), 0, 0.0)
 
-    print("| Empty local files, 100 a folder | Seconds | Python driver's peak MB |\n| --- | --- | --- |")
-    spark = start_session("listing benchmark", master="local[2]")
-    made = 0
+
+def listing(folder):
+    """`index --dry-run` on empty local files, 100 a folder, of which the index knows all but one in a hundred."""
+    made, rows = 0, []
     for files in (100_000, 1_000_000):
         for album in range(made // 100, files // 100):
             place = folder / f"music/{album // 10}/{album % 10}"
             place.mkdir(parents=True)
             for track in range(100):
                 os.close(os.open(f"{place}/{track}.mp3", os.O_CREAT))
-        made, started = files, time.monotonic()
-        count = list_audio(spark, [str(folder / "music")]).count()
-        print(f"| {count:,} | {time.monotonic() - started:.0f} | {peak_mb(os.getpid()):.0f} |")
-    spark.stop()
+        made, root = files, str(folder / f"index-{files}")
+        known = (info for info in list_audio([folder / "music"]) if not info.uri.endswith("/0.mp3"))
+        distractors.add_shards(root, partial(known_tracks, root, files=known))
+        with Session() as session:
+            spent = session.run("index", folder / "music", "--index", root, "--dry-run")
+        rows.append({"Files": files, "Seconds": spent.wall, "Driver MB": spent.driver_mb, "Worker MB": spent.worker_mb})
+    table(rows)
 
 
 def main(names):

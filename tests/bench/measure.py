@@ -22,6 +22,10 @@ def table(rows):
     print("\n".join(f"| {' | '.join(line)} |" for line in [names, ["---"] * len(names), *cells]) + "\n", flush=True)
 
 
+def table_of_lists(headings, *rows):
+    table([dict(zip(headings, row, strict=True)) for row in rows])
+
+
 def _cell(value):
     if isinstance(value, float):
         return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
@@ -116,7 +120,9 @@ def _serve(cores):
         watcher = threading.Thread(target=_watch_memory, args=(peaks, done), daemon=True)
         watcher.start()
         began, cpu = time.monotonic(), family_cpu()
-        if main.run([*json.loads(line), "--master", master]):
+        with contextlib.redirect_stdout(sys.stderr):
+            failed = main.run([*json.loads(line), "--master", master])
+        if failed:
             raise SystemExit(f"cratedig failed on {line}")
         spent = {"wall": time.monotonic() - began, "cpu": family_cpu() - cpu}
         done.set()

@@ -1,16 +1,23 @@
 """The index grown with distractors: python -m tests.bench.scale [FACTOR...]; writes docs/images/scale.png"""
 
 import json
-import shutil
 import sys
+import time
 from pathlib import Path
 
+import soundfile
 from matplotlib.figure import Figure
 
 import cratedig
 from cratedig import storage
+from cratedig.audio.decode import read_samples
+from cratedig.index.handle import plan_search
+from cratedig.index.shard_reader import ShardReader
+from cratedig.match.landmarks.effort import IDENTIFY
 from cratedig.report.evaluation.evaluate import evaluate
+from cratedig.storage.sources import list_audio
 from tests.bench import corpora, distractors
+from tests.bench.accuracy import read
 from tests.bench.measure import Session, fresh, table
 
 CORPUS = corpora.music("holdout")
@@ -18,33 +25,68 @@ PICTURE = Path(__file__).parents[2] / "docs/images/scale.png"
 # Past this factor only the few queries that every size answers are run: all of them would take hours.
 ALL_QUERIES_UP_TO, FEW = 100, "song00[0-3].mp3"
 PLOTTED = {
-    "Four songs, CPU s": ["CPU s"],
+    "Four songs, CPU s": ["Songs' CPU s"],
     "Peak memory, MB": ["Driver MB", "JVM MB", "Worker MB"],
-    "Read for one clip, MB": ["Clip MB"],
+    "Read, MB": ["Songs' MB", "Clip's MB"],
     "Collisions a query-second": ["Collisions"],
     "Recall": ["clips recall", "songs recall"],
     "False alarms": ["clips false alarms", "songs false alarms"],
 }
+GROWING = {"Four songs, CPU s", "Read, MB", "Collisions a query-second"}
 
 
-def one_clip(index):
-    before = storage.request_counts()
-    index.identify(CORPUS / "clips/clip000.mp3")
-    after = storage.request_counts()
-    return {"Clip requests": after.requests - before.requests, "Clip MB": (after.bytes_read - before.bytes_read) / 1e6}
+def grown(factor):
+    """The indexes are kept between runs: delete work/grown after a change to fingerprints or distractors."""
+    folder = corpora.work() / "grown"
+    sources = {str(folder / "real"): CORPUS, str(folder / "other"): corpora.music("other")}
+    for root, corpus in sources.items():
+        if not Path(root, "snapshots").exists():
+            with Session() as session:
+                session.run("index", corpus / "catalog", "--index", root)
+    if factor == 1:
+        return cratedig.open_index(folder / "real")
+    return distractors.grown(str(folder / str(factor)), factor, list(sources))
+
+
+def one_clip(index, work):
+    """Eight seconds of a track, losslessly, in this process."""
+    track, clip = CORPUS / "catalog" / corpora.AWKWARD_SOURCE, work / "clip.flac"
+    soundfile.write(clip, read_samples(track, rate=22050, start=60, seconds=8), 22050)
+    cratedig.open_index(Path(index.uri).with_name("other")).identify(clip)  # loads the kernels
+    before, began = storage.request_counts(), time.monotonic()
+    best, *_ = index.identify(clip)
+    after, seconds = storage.request_counts(), time.monotonic() - began
+    if Path(best.track).name != track.name:
+        raise SystemExit(f"The clip of {track} was taken for {best.track}")
+    megabytes = (after.bytes_read - before.bytes_read) / 1e6
+    return {"Clip's s": seconds, "Clip's MB": megabytes, "Clip's requests": after.requests - before.requests}
+
+
+def glimpsed(index):
+    """How many clips of 4 and 8 s a glimpse of the shard with the real tracks settles, by condition."""
+    plan, reader, settled = plan_search(index, IDENTIFY), ShardReader(index.uri, index.snapshot.catalog.shards[0]), {}
+    for row in read(CORPUS / "clips.csv"):
+        if row["track"] and (glimpse := plan.glimpse_for(1, float(row["seconds"]))):
+            seconds, peaks = plan.describe(next(list_audio([CORPUS / "clips" / row["query"]])))
+            findings = list(glimpse.find(reader, row["query"], seconds, peaks))
+            settled.setdefault(row["condition"], []).append(plan.settles(findings, peaks))
+    return {"Settled by a glimpse": ""} | {name: f"{sum(each)} of {len(each)}" for name, each in settled.items()}
 
 
 def measure(index, factor, work):
-    row = {
-        "×": factor,
-        "Tracks": index.info()["tracks"],
-        "Hours": index.snapshot.hours,
-        "Index MB": index.info()["bytes"] / 1e6,
-    }
+    facts = index.info()
+    row = {"×": factor, "Tracks": facts["tracks"], "Hours": facts["hours"], "Index MB": facts["bytes"] / 1e6}
     with Session() as session:
         spent = session.run("samples", CORPUS / "songs" / FEW, "--index", index.uri, "--output", work / "few.csv")
-        row |= {"CPU s": spent.cpu, "Collisions": spent.work["collisions"] / spent.work["seconds"]}
-        row |= {"Driver MB": spent.driver_mb, "JVM MB": spent.jvm_mb, "Worker MB": spent.worker_mb}
+        row |= {
+            "Songs' CPU s": spent.cpu,
+            "Collisions": spent.work["collisions"] / spent.work["seconds"],
+            "Songs' MB": spent.work["bytes_read"] / 1e6,
+            "Songs' requests": spent.work["requests"],
+            "Driver MB": spent.driver_mb,
+            "JVM MB": spent.jvm_mb,
+            "Worker MB": spent.worker_mb,
+        }
         for kind, command in (("clips", "identify"), ("songs", "samples")) if factor <= ALL_QUERIES_UP_TO else ():
             results = work / f"{kind}-{factor}.csv"
             spent = session.run(command, CORPUS / kind, "--index", index.uri, "--candidates", 10, "--output", results)
@@ -53,7 +95,7 @@ def measure(index, factor, work):
                 f"{kind} {name.replace('_', ' ')}": figures[name] for name in ("recall", "precision", "false_alarms")
             }
             row |= {f"{kind} CPU s": spent.cpu, "Worker MB": spent.worker_mb}
-    return row | one_clip(index)
+    return row | one_clip(index, work)
 
 
 def plot(rows):
@@ -63,26 +105,20 @@ def plot(rows):
             axes.plot(*zip(*((row["Hours"], row[name]) for row in rows if name in row), strict=True), "o-", label=name)
         axes.set(title=title, xscale="log", xlabel="catalog hours")
         if len(names) > 1:
-            axes.set_ylim(-0.02 * axes.get_ylim()[1], max(1, axes.get_ylim()[1]))
             axes.legend(frameon=False)
-        else:
+        if title in GROWING:
             axes.set_yscale("log")
+        else:
+            axes.set_ylim(-0.02 * axes.get_ylim()[1], max(1, axes.get_ylim()[1]))
     figure.savefig(PICTURE, dpi=90)
 
 
 if __name__ == "__main__":
-    folder = fresh("scale")
-    with Session() as building:
-        building.run("index", CORPUS / "catalog", "--index", folder / "real")
-        building.run("index", corpora.music("other") / "catalog", "--index", folder / "other")
-    grown = str(shutil.copytree(folder / "real", folder / "grown"))
-    hours, results = cratedig.open_index(grown).snapshot.hours, []
+    (folder := fresh("scale")).mkdir()
+    results = []
     for times in map(int, sys.argv[1:] or [1, 10, 100, 1000]):
-        results.append(
-            measure(
-                distractors.grow(grown, times * hours, [str(folder / "real"), str(folder / "other")]), times, folder
-            )
-        )
+        results.append(measure(grown(times), times, folder))
         print(json.dumps(results[-1]), file=sys.stderr, flush=True)
         plot(results)
     table([{"Catalog": name} | {f"{row['×']}×": row.get(name, "") for row in results} for name in list(results[0])[1:]])
+    table([glimpsed(grown(10))])

@@ -3,7 +3,6 @@
 The protocol: batches of ten true pairs; every query of a batch is compared with every track of it, 10 s against 10 s.
 """
 
-import argparse
 import csv
 import itertools
 import subprocess
@@ -22,7 +21,7 @@ from tests.bench import corpora
 from tests.bench.builders import tools
 
 BATCH, BATCHES = 10, 4
-CANDIDATES = 5
+CANDIDATES, RERANKED_SONGS = 5, 50
 VARIANTS = get_args(get_type_hints(ExplainSettings)["nmf"])
 # The threshold and the parameters were chosen on the songs before this one.
 FIRST_TEST_SONG = 100
@@ -120,16 +119,8 @@ def reranking(songs):
         print(f"| {kind} | {len(said)} | {sum(said)} |")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rerank", type=int, metavar="SONGS", help="measure re-ranking instead; builds an index")
-    songs, folder = parser.parse_args().rerank, corpora.music()
-    rows = true_pairs(folder, FIRST_TEST_SONG)
-    if songs:
-        reranking(list(candidates(folder, rows[:songs])))
-    else:
-        protocol(folder, rows)
-
-
 if __name__ == "__main__":
-    main()
+    corpus = corpora.music()
+    pairs = true_pairs(corpus, FIRST_TEST_SONG)
+    protocol(corpus, pairs)
+    reranking(list(candidates(corpus, pairs[:RERANKED_SONGS])))

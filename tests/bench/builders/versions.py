@@ -21,7 +21,6 @@ import numpy as np
 from tests.bench.builders.tools import RATE, ffmpeg, filtered, read, rms, unpack, write_truth
 
 STUDIO, OTHER_BAND = "/usr/share/sounds/sf2/FluidR3_GM.sf2", "/usr/share/sounds/sf2/TimGM6mb.sf2"
-MIDI_PACKAGE = "openttd-openmsx"
 DRUMS = 9
 SECONDS = 120
 PROGRAMS = [0, 4, 11, 16, 21, 24, 27, 29, 40, 48, 52, 56, 61, 65, 71, 73, 80]
@@ -153,8 +152,8 @@ def usable(path: Path) -> bool:
         return False
 
 
-def build(out: Path, seed: int = 2026) -> None:
-    songs = [path for path in sorted(unpack(MIDI_PACKAGE).rglob("*.mid")) if usable(path)]
+def build(out: Path, package: str, every: int, seed: int) -> None:
+    songs = [path for path in sorted(unpack(package).rglob("*.mid")) if usable(path)][::every]
     with ProcessPoolExecutor() as pool:
         truths = list(pool.map(partial(make, out, seed), range(len(songs)), songs))
     for kind in truths[0]:
