@@ -1,10 +1,10 @@
 # Each target makes the environment that it needs, in .venv. Java 17 or 21 must be installed.
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo install test kernels test-oldest-spark check bench conf
+.PHONY: demo install test test-oldest-spark check bench conf
 
 demo: install
 	$(BIN)/cratedig demo $(if $(value MUSIC),"$$MUSIC")
@@ -12,12 +12,12 @@ demo: install
 install: .venv/installed
 
 # The kernels are compiled once, beside the checks, or every process of the tests would compile them at the same time.
-test: .venv/installed-for-tests
-	@$(MAKE) --no-print-directory --jobs 2 check kernels
+test: install
+	@$(MAKE) --no-print-directory --jobs 2 search-kernels check studio-kernels
 	$(PYTEST) $(TESTS)
 
-kernels: .venv/installed-for-tests
-	$(BIN)/python -m tests.compile_kernels
+%-kernels:
+	PYTHONPATH=lib $(BIN)/python -m tests.compile_kernels $*
 
 # The tests of the jobs on the oldest Spark that is supported.
 OLDEST ?= $(CURDIR)/.venv/oldest-spark
@@ -29,7 +29,7 @@ check: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # All benchmarks, or some: make bench ONLY="accuracy speed". They need an idle machine; see docs/contributing.md.
 bench: .venv/installed-for-tests

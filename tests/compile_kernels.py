@@ -1,10 +1,28 @@
-"""Fill numba's cache with the kernels of indexing and searching: python -m tests.compile_kernels"""
+"""Fill numba's cache, librosa's part too: python -m tests.compile_kernels search|studio"""
 
+import sys
 import tempfile
 
+from cratedig.features.drums import breaks, kit
+from cratedig.features.extras import EXTRAS
+from cratedig.features.synthesis import compose
+from cratedig.settings.studio import BreakSettings
 from tests.crates import add_tracks, cut, music, put, sampling
+from tests.drumming import beat
 
-if __name__ == "__main__":
+
+def search():
     with tempfile.TemporaryDirectory() as folder:
         index = add_tracks(f"{folder}/index", [put(f"{folder}/track.wav", music(0))])
         index.samples(put(f"{folder}/song.wav", sampling(1, cut(music(0), 4, 8), [2, 6, 10])))
+
+
+def studio():
+    for extra in EXTRAS.values():
+        extra.extract([compose(0, 12, extra.rate)])
+    kit.learn_kit(beat(kit.RATE, 2))
+    breaks.find_breaks([beat(breaks.RATE, 2).astype("f")], BreakSettings())
+
+
+if __name__ == "__main__":
+    {"search": search, "studio": studio}[sys.argv[1]]()

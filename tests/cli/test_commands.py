@@ -83,6 +83,11 @@ def test_a_missing_bucket_gets_advice(cratedig, s3_server):
     assert (code, err.count("\n")) == (1, 1) and "no-such-bucket" in err
 
 
+def test_a_missing_output_bucket_is_refused_before_any_query_is_read(cratedig, s3_server):
+    code, _, err = cratedig("identify clips --index index --output s3://no-such-bucket/found.csv")
+    assert (code, err.count("\n")) == (1, 1) and "there is no bucket no-such-bucket" in err
+
+
 def test_debug_shows_the_traceback(cratedig):
     assert "Traceback" in cratedig("info --index nowhere --debug")[2]
 

@@ -94,11 +94,15 @@ def newer_index(index: Index) -> Index | None:
     return Index(index.uri, latest, index.settings) if latest and latest.number > index.snapshot.number else None
 
 
+def check_candidates(candidates: int) -> None:
+    if candidates < 0:
+        raise UsageError(f"candidates cannot be {candidates}")
+
+
 def plan_search(index: Index, effort: Effort, candidates: int = 0) -> "SearchPlan":
     from cratedig.index.searching import SearchPlan  # numba is slow to import, and `info` does without it
 
-    if candidates < 0:
-        raise UsageError(f"candidates cannot be {candidates}")
+    check_candidates(candidates)
     rate = index.settings.search.false_alarm_rate
     return SearchPlan(
         effort, index.snapshot.catalog.fingerprint, index.settings.limits, index.snapshot.hours, rate, candidates

@@ -7,11 +7,14 @@ import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from cratedig import storage
 from cratedig.errors import StorageError, UsageError
+from cratedig.storage.objects import DeniedError
+from cratedig.storage.uris import S3_SCHEME, bucket_and_key
 
 COMPLETE_MARKER = "_SUCCESS"
 # Only names of this form are ever deleted, so whatever else lies in the folder is safe.
@@ -32,6 +35,8 @@ def check_destination(output: str, endings: Collection[str], *, folders: bool = 
         choices = ", ".join(endings) + (", or in / for a folder" if folders else "")
         raise UsageError(f"cannot tell what to write to {output!r}: end it in {choices}")
     uri = storage.normalize(output)
+    if storage.is_s3(uri):
+        _require_bucket(bucket_and_key(uri)[0])
     if "://" in uri:
         return
     folder = Path(uri) if is_folder(output) else Path(uri).parent
@@ -40,6 +45,13 @@ def check_destination(output: str, endings: Collection[str], *, folders: bool = 
     existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise UsageError(f"cannot write {output}: {existing} is not a writable folder")
+
+
+@cache
+def _require_bucket(name: str) -> None:
+    """Only a listing tells a missing bucket from a missing key."""
+    with suppress(DeniedError):  # a bucket may take what it will not list
+        next(storage.list_objects(f"{S3_SCHEME}{name}/{COMPLETE_MARKER}"), None)
 
 
 @contextmanager

@@ -27,3 +27,9 @@ def checkpointed(frame: DataFrame, *, eager: bool = True) -> DataFrame:
     """
     has_executors = not re.fullmatch(r"local(\[.*)?", frame.sparkSession.sparkContext.master or "")
     return frame.localCheckpoint(eager, StorageLevel.MEMORY_AND_DISK_2 if has_executors else None)
+
+
+def computed(frame: DataFrame) -> DataFrame:
+    """Cached now, so that failures show here and whatever it was made from can be let go."""
+    frame.persist().count()
+    return frame

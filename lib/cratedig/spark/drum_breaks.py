@@ -11,6 +11,7 @@ from cratedig.audio.decode import open_audio
 from cratedig.index.fingerprinting import audio_file
 from cratedig.index.progress import Progress
 from cratedig.settings import Settings
+from cratedig.spark.caching import computed
 from cratedig.spark.queries import describe_queries
 from cratedig.spark.tasks import plain_errors
 from cratedig.storage import ObjectInfo
@@ -21,16 +22,10 @@ BREAKS_DDL = f"array<struct<{', '.join(f'`{name}`: double' for name in DECIMALS)
 
 def find_all_breaks(spark: SparkSession, sources: Sequence[str], settings: Settings, progress: Progress) -> DataFrame:
     """`track, start, end, confidence, bpm, swing`: a row for each break, computed now and cached."""
-    with plain_errors():
-        files = describe_queries(spark, sources, partial(_breaks_of, settings=settings), progress).frame
-        try:
-            found = F.from_json(F.col("features").cast("string"), BREAKS_DDL)
-            rounded = (F.round(name, decimals).alias(name) for name, decimals in DECIMALS.items())
-            breaks = files.select(F.col("query").alias("track"), F.inline(found)).select("track", *rounded).persist()
-            breaks.count()
-        finally:
-            files.unpersist()
-    return breaks
+    with plain_errors(), describe_queries(spark, sources, partial(_breaks_of, settings=settings), progress) as files:
+        found = F.from_json(F.col("features").cast("string"), BREAKS_DDL)
+        rounded = (F.round(name, decimals).alias(name) for name, decimals in DECIMALS.items())
+        return computed(files.frame.select(F.col("query").alias("track"), F.inline(found)).select("track", *rounded))
 
 
 def _breaks_of(info: ObjectInfo, *, settings: Settings) -> tuple[float, bytes]:

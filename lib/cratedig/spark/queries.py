@@ -5,6 +5,7 @@ import pickle
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -37,12 +38,13 @@ class Queries:
     seconds: float
 
 
+@contextmanager
 def describe_queries(
     spark: SparkSession,
     sources: Sequence[str],
     describe: Callable[[ObjectInfo], tuple[float, bytes]],
     progress: Progress,
-) -> Queries:
+) -> Iterator[Queries]:
     """Run `describe`, which gives a file's seconds and features, on every file now, and report those that fail."""
     tally = new_tally(spark)
 
@@ -69,7 +71,10 @@ def describe_queries(
     progress.report_files(
         usable, files - usable, [(row[0], row[1]) for row in failures.collect()] if files > usable else []
     )
-    return Queries(frame, usable, seconds or 0.0)
+    try:
+        yield Queries(frame, usable, seconds or 0.0)
+    finally:
+        frame.unpersist()
 
 
 def meet_shards(

@@ -15,7 +15,7 @@ from cratedig.index.shard_reader import ShardReader
 from cratedig.match.landmarks.effort import IDENTIFY, Effort, effort_named
 from cratedig.match.landmarks.search import work_done
 from cratedig.results import RESULT_SCHEMA
-from cratedig.spark.caching import cached
+from cratedig.spark.caching import cached, computed
 from cratedig.spark.queries import Queries, describe_queries, meet_shards
 from cratedig.spark.tasks import Row, cores, map_groups, new_tally, plain_errors, watching
 
@@ -40,8 +40,7 @@ def search(
     """The results, computed now and cached."""
     plan = plan_search(index, effort, candidates)
     with plain_errors(), ExitStack() as caches:
-        queries = describe_queries(spark, source_list(sources), plan.describe, progress)
-        caches.callback(queries.frame.unpersist)
+        queries = caches.enter_context(describe_queries(spark, source_list(sources), plan.describe, progress))
         glimpse = plan.glimpse_for(queries.usable, queries.seconds)
         findings = _find(index, queries, glimpse or plan, progress, caches)
         if glimpse:
@@ -50,9 +49,7 @@ def search(
                 findings = _find(index, queries, plan, progress, caches)
         every = findings.unionByName(queries.frame.select("query", "note"), allowMissingColumns=True)
         tasks = min(cores(spark), queries.usable // QUERIES_PER_RANKING_TASK + 1)
-        results = map_groups(every, "query", lambda rows: map(vars, plan.rank(rows)), RESULT_SCHEMA, tasks)
-        results.persist().count()
-    return results
+        return computed(map_groups(every, "query", lambda rows: map(vars, plan.rank(rows)), RESULT_SCHEMA, tasks))
 
 
 def _find(index: Index, queries: Queries, plan: SearchPlan, progress: Progress, caches: ExitStack) -> DataFrame:

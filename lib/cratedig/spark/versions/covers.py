@@ -20,7 +20,7 @@ from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors, decode
 from cratedig.features.extras import EXTRAS
 from cratedig.index.cover_request import check_cover_request
 from cratedig.index.fingerprinting import audio_file
-from cratedig.index.handle import Index, Sources, source_list
+from cratedig.index.handle import Index, Sources, check_candidates, source_list
 from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.match.covers import live as snippets
@@ -29,20 +29,12 @@ from cratedig.match.covers.aggregate import aggregate
 from cratedig.match.covers.methods import METHODS
 from cratedig.results import RESULT_SCHEMA
 from cratedig.settings import LimitSettings
-from cratedig.spark.caching import cached
+from cratedig.spark.caching import cached, computed
 from cratedig.spark.queries import Queries, describe_queries, meet_shards
 from cratedig.spark.tables import shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, Row, cores, map_groups, map_rows, plain_errors
 from cratedig.spark.versions.cover_pairs import likely_covers, stored_songs
-from cratedig.spark.versions.ranking import (
-    answers,
-    best_per,
-    check_candidates,
-    computed,
-    ranked,
-    released,
-    track_columns,
-)
+from cratedig.spark.versions.ranking import answers, best_per, ranked, track_columns
 from cratedig.storage import ObjectInfo
 
 SHORTLIST = pa.schema({"query": pa.string(), "shard": pa.string(), "recording": pa.int32(), "cosine": pa.float32()})
@@ -91,7 +83,7 @@ def find_covers(
     check_candidates(candidates)
     check_cover_request(index, live=live, methods=methods)
     describe = partial(_describe, live=live, limits=index.settings.limits)
-    with plain_errors(), released(describe_queries(spark, source_list(sources), describe, progress)) as queries:
+    with plain_errors(), describe_queries(spark, source_list(sources), describe, progress) as queries:
         progress.start("Searching")
         if live:
             findings = _live_findings(spark, index, queries, candidates)

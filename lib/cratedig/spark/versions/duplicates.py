@@ -13,17 +13,17 @@ from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.features import packing
-from cratedig.index.handle import Index
+from cratedig.index.handle import Index, check_candidates
 from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import open_shard
 from cratedig.match.copies.bands import band_keys, jaccard
 from cratedig.match.copies.overlap import USED_RANKS, Shared, find_shared
 from cratedig.results import RESULT_SCHEMA
 from cratedig.settings import DuplicateSettings
-from cratedig.spark.caching import cached
+from cratedig.spark.caching import cached, computed
 from cratedig.spark.tables import live_tracks, shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, Batches, Row, cores, map_batches, map_rows, plain_errors
-from cratedig.spark.versions.ranking import TAGS, best_per, check_candidates, computed, ranked, track_columns
+from cratedig.spark.versions.ranking import TAGS, best_per, ranked, track_columns
 from cratedig.spark.versions.similar import signature_matrix
 
 BANDS = pa.schema({"key": pa.int64(), "id": pa.int64()})

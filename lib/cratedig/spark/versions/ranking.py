@@ -1,14 +1,11 @@
 """From scored tracks to the result table, for the jobs that find copies and performances."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from cratedig.errors import UsageError
 from cratedig.results import NO_MATCH, RESULT_SCHEMA
+from cratedig.spark.caching import computed
 from cratedig.spark.queries import Queries
 from cratedig.spark.tasks import Row
 
@@ -18,11 +15,6 @@ TAGS = ("artist", "title", "year")
 def track_columns(track: Row) -> Row:
     """What the result table says of a row of the tracks table."""
     return {"track": track["uri"], **{name: track[name] for name in TAGS}}
-
-
-def check_candidates(candidates: int) -> None:
-    if candidates < 0:
-        raise UsageError(f"candidates cannot be {candidates}")
 
 
 def best_per(frame: DataFrame, key: str, count: int, *order: Column | str) -> DataFrame:
@@ -46,20 +38,6 @@ def answers(findings: DataFrame, queries: Queries, candidates: int) -> DataFrame
     every = asked.join(ranked(findings, candidates), "query", "left")
     note = F.when(F.col("track").isNull(), F.col("why"))
     return computed(_as_results(every.withColumns({"match": F.coalesce("match", F.lit(False)), "note": note})))
-
-
-def computed(results: DataFrame) -> DataFrame:
-    """Cached now, so that failures show here and whatever it was made from can be let go."""
-    results.persist().count()
-    return results
-
-
-@contextmanager
-def released(queries: Queries) -> Iterator[Queries]:
-    try:
-        yield queries
-    finally:
-        queries.frame.unpersist()
 
 
 def _as_results(frame: DataFrame) -> DataFrame:

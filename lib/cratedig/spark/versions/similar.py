@@ -10,14 +10,14 @@ from pyspark.sql import DataFrame, SparkSession
 from cratedig.errors import UnusableAudioError
 from cratedig.features.gridhash import signature
 from cratedig.index.fingerprinting import audio_file, read_peaks
-from cratedig.index.handle import Index, Sources, source_list
+from cratedig.index.handle import Index, Sources, check_candidates, source_list
 from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.copies.bands import SignatureTable
 from cratedig.results import RESULT_SCHEMA
 from cratedig.spark.queries import describe_queries, meet_shards
 from cratedig.spark.tasks import Row, plain_errors
-from cratedig.spark.versions.ranking import TAGS, answers, check_candidates, released, track_columns
+from cratedig.spark.versions.ranking import TAGS, answers, track_columns
 from cratedig.storage import ObjectInfo
 
 
@@ -49,7 +49,7 @@ def find_similar(spark: SparkSession, index: Index, sources: Sources, candidates
                 found = {"query": query["query"], "match": score >= least, "score": round(score, 4)}
                 yield found | track_columns(tracks[number])
 
-    with plain_errors(), released(describe_queries(spark, source_list(sources), describe, progress)) as queries:
+    with plain_errors(), describe_queries(spark, source_list(sources), describe, progress) as queries:
         progress.start("Searching")
         return answers(meet_shards(spark, index, queries, nearest, RESULT_SCHEMA), queries, candidates)
 
