@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import logging
 import os
 import pty
 import subprocess
@@ -63,6 +64,7 @@ def test_results_go_to_standard_output_and_warnings_to_standard_error(cratedig):
         ("identify clips --index index --output found.xlsx", 2, ".csv"),
         ("identify clips --index index --set search.false_alarm=1", 2, "search.false_alarm_rate"),
         ("identify clips --index index --config absent.toml", 2, "absent.toml"),
+        ("index music --index clips/clip.wav", 2, "clip.wav is not a writable folder"),
         ("identify clips", 2, "--index"),
         ("identfy clips", 2, "Did you mean 'identify'"),
     ],
@@ -86,6 +88,16 @@ def test_a_missing_bucket_gets_advice(cratedig, s3_server):
 def test_a_missing_output_bucket_is_refused_before_any_query_is_read(cratedig, s3_server):
     code, _, err = cratedig("identify clips --index index --output s3://no-such-bucket/found.csv")
     assert (code, err.count("\n")) == (1, 1) and "there is no bucket no-such-bucket" in err
+
+
+def test_an_interrupt_while_spark_starts_logs_no_traceback(cratedig, monkeypatch, caplog):
+    def interrupted(*_, **__):
+        logging.exception("KeyboardInterrupt while sending command.")  # as py4j does
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cratedig.spark.session.start_session", interrupted)
+    code, _, err = cratedig("duplicates --index index")
+    assert (code, caplog.records) == (130, []) and err.strip().startswith("Interrupted")
 
 
 def test_debug_shows_the_traceback(cratedig):

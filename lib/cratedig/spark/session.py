@@ -10,7 +10,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
@@ -65,20 +65,21 @@ def start_session(name: str, *, master: str | None = None, verbose: bool = False
 @contextmanager
 def running_session(name: str, *, master: str | None, verbose: bool) -> Iterator[SparkSession]:
     """A session for one command. It is stopped afterwards unless it was running before."""
-    was_running = SparkSession.getActiveSession() is not None
-    spark = start_session(name, master=master, verbose=verbose)
-    if threading.current_thread() is threading.main_thread():
-        # PySpark's own handler calls the JVM in the middle of another call to it, and both fail with tracebacks.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if not verbose:
-        logging.disable(logging.ERROR)  # py4j and PySpark log the traceback of whatever they raise
-    try:
-        yield spark
-    finally:
-        if not was_running:
-            with suppress(Exception):
-                spark.stop()
-        logging.disable(logging.NOTSET)
+    with ExitStack() as cleanup:
+        if not verbose:
+            logging.disable(logging.ERROR)  # py4j and PySpark log the traceback of whatever they raise, Ctrl-C too
+            cleanup.callback(logging.disable, logging.NOTSET)
+        was_running = SparkSession.getActiveSession() is not None
+        spark = start_session(name, master=master, verbose=verbose)
+        if threading.current_thread() is threading.main_thread():
+            # PySpark's own handler calls the JVM in the middle of another call to it, and both fail with tracebacks.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            yield spark
+        finally:
+            if not was_running:
+                with suppress(Exception):
+                    spark.stop()
 
 
 def _launch_java(master: str | None, verbose: bool) -> None:

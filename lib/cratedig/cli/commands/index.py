@@ -37,12 +37,15 @@ def command(
     A SOURCE is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of those. Only new and changed
     files are read.
     """
+    from cratedig.report.files import check_destination
     from cratedig.report.metadata import read_metadata
     from cratedig.spark.estimates import estimate_index
     from cratedig.spark.indexing.job import IndexRequest, open_for_update, update_index
 
     request = IndexRequest(list(sources), job.settings, metadata, features, prune, job.progress)
     # Whatever is wrong with the arguments shows before Spark starts.
+    if not dry_run:
+        check_destination(f"{index_uri.rstrip('/')}/", ())
     open_for_update(storage.normalize(index_uri), request)
     next(list_audio(sources), None)
     if metadata:
