@@ -4,20 +4,20 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo install test test-oldest-spark check bench conf
+.PHONY: demo install test kernels test-oldest-spark check bench conf
 
 demo: install
 	$(BIN)/cratedig demo $(if $(value MUSIC),"$$MUSIC")
 
 install: .venv/installed
 
-# The kernels are compiled once, beside the checks, or every process of the tests would compile them at the same time.
+# The kernels are compiled beside the checks, so that no test has to wait for them.
 test: install
-	@$(MAKE) --no-print-directory --jobs 2 search-kernels check studio-kernels
+	@$(MAKE) --no-print-directory --jobs 2 kernels check
 	$(PYTEST) $(TESTS)
 
-%-kernels:
-	PYTHONPATH=lib $(BIN)/python -m tests.compile_kernels $*
+kernels:
+	PYTHONPATH=lib $(BIN)/python -m tests.compile_kernels
 
 # The tests of the jobs on the oldest Spark that is supported.
 OLDEST ?= $(CURDIR)/.venv/oldest-spark

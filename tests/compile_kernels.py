@@ -1,6 +1,5 @@
-"""Fill numba's cache, librosa's part too: python -m tests.compile_kernels search|studio"""
+"""Fill numba's cache, librosa's part too: python -m tests.compile_kernels"""
 
-import sys
 import tempfile
 
 from cratedig.features.drums import breaks, kit
@@ -25,4 +24,5 @@ def studio():
 
 
 if __name__ == "__main__":
-    {"search": search, "studio": studio}[sys.argv[1]]()
+    search()
+    studio()

@@ -12,25 +12,12 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from cratedig.compiled import cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _ensure_writable_cache() -> None:
-    """Executors often have a read-only package and home, where numba refuses to define a cached function."""
-    if os.environ.get("NUMBA_CACHE_DIR") or os.access(Path(__file__).parent, os.W_OK):
-        return
-    if os.access(os.path.expanduser("~"), os.W_OK):
-        return
-    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    folder = Path(tempfile.gettempdir(), f"cratedig-numba-{user}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    if hasattr(os, "getuid") and folder.stat().st_uid != user:  # the cache is code: never load another user's
-        folder = Path(tempfile.mkdtemp(prefix="cratedig-numba-"))
-    os.environ["NUMBA_CACHE_DIR"] = str(folder)
-    numba.config.reload_config()
-
-
-_ensure_writable_cache()
+cache.ensure_writable()
+cache.compile_in_turns()
 
 
 def kernel(function: Function) -> Function:
