@@ -1,10 +1,6 @@
 """The one way that hot loops get compiled."""
 
-import getpass
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba

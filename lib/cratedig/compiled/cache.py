@@ -43,7 +43,7 @@ def compile_in_turns() -> None:
             return load(cache, *key)
         return found
 
-    caching.Cache.load_overload = load_or_wait  # type: ignore[method-assign,assignment]
+    caching.Cache.load_overload = load_or_wait  # type: ignore[method-assign]
     event.register("numba:compiler_lock", turn)
 
 
