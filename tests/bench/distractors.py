@@ -7,6 +7,8 @@ common hashes.
 """
 
 import itertools
+import os
+import shutil
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 
@@ -121,3 +123,14 @@ def grown(root, factor, sources):
     groups = list(itertools.starmap(range, itertools.pairwise([0, *ends])))
     with ProcessPoolExecutor(2) as pool:
         return add_shards(root, lambda run: pool.map(partial(_distractor_shard, root, run, tuple(sources)), groups))
+
+
+def repeated(root, index, hours):
+    """The index with its full shards of distractors named again and again: as costly to search, with nothing new."""
+    if latest_snapshot(root):
+        return cratedig.open_index(root)
+    shutil.copytree(index.uri, root, copy_function=os.link)
+    full = index.snapshot.catalog.shards[1:-1]
+    count = round((hours - index.snapshot.hours) * 3600 / full[0].seconds)
+    again = itertools.islice(itertools.cycle(full), count)
+    return add_shards(root, lambda _: [replace(shard, name=f"again-{n}") for n, shard in enumerate(again)])

@@ -23,6 +23,7 @@ from tests.bench.measure import Session, fresh, table
 CORPUS = corpora.music("holdout")
 PICTURE = Path(__file__).parents[2] / "docs/images/scale.png"
 # Past this factor only the few queries that every size answers are run: all of them would take hours.
+# They measure cost alone, so the distractors are repeated.
 ALL_QUERIES_UP_TO, FEW = 100, "song00[0-3].mp3"
 PLOTTED = {
     "Four songs, CPU s": ["Songs' CPU s"],
@@ -45,6 +46,10 @@ def grown(factor):
                 session.run("index", corpus / "catalog", "--index", root)
     if factor == 1:
         return cratedig.open_index(folder / "real")
+    if factor > ALL_QUERIES_UP_TO:
+        return distractors.repeated(
+            str(folder / str(factor)), grown(ALL_QUERIES_UP_TO), factor * grown(1).snapshot.hours
+        )
     return distractors.grown(str(folder / str(factor)), factor, list(sources))
 
 
