@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo install test kernels test-oldest-spark check bench conf
+.PHONY: demo install test kernels test-cluster test-oldest-spark check bench conf
 
 demo: install
 	$(BIN)/cratedig demo $(if $(value MUSIC),"$$MUSIC")
@@ -14,10 +14,14 @@ install: .venv/installed
 # The kernels are compiled beside the checks, so that no test has to wait for them.
 test: install
 	@$(MAKE) --no-print-directory --jobs 2 kernels check
-	$(PYTEST) $(TESTS)
+	$(PYTEST) -m "not cluster" $(TESTS)
 
 kernels:
 	PYTHONPATH=lib $(BIN)/python -m tests.compile_kernels
+
+# The jobs by spark-submit on a standalone cluster. It takes nearly as long as all the other tests.
+test-cluster: .venv/installed-for-tests
+	$(BIN)/pytest -q -m cluster tests/deploy
 
 # The tests of the jobs on the oldest Spark that is supported.
 OLDEST ?= $(CURDIR)/.venv/oldest-spark
