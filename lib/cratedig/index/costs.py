@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-INDEX_CORE_SECONDS_PER_HOUR = 10.0
+INDEX_CORE_SECONDS_PER_HOUR = 17.0
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
 INDEX_MB_PER_HOUR = 2.04
 EXTRA_MB_PER_HOUR = {"covers": 0.31, "live": 0.72}
@@ -21,4 +21,4 @@ class SearchCost(NamedTuple):
         return (self.per_shard * query_hours + self.per_shard_hour * square_hours) / 3600
 
 
-SEARCH_COSTS = {"fast": SearchCost(3.0, 0.05), "normal": SearchCost(6.0, 0.25), "deep": SearchCost(25.0, 2.0)}
+SEARCH_COSTS = {"fast": SearchCost(5.83, 0.118), "normal": SearchCost(10.4, 0.454), "deep": SearchCost(39.8, 3.61)}
