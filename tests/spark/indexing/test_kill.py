@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import cratedig
-from cratedig import storage
 from cratedig.index.upkeep import check
 from cratedig.spark.indexing.job import index
 from tests.crates import add_tracks, matched, music, put
@@ -41,9 +40,10 @@ def test_the_old_snapshot_answers_and_the_next_run_redoes_no_saved_work(spark, p
     report = index(spark, source, root)
     assert report.added == FILES and report.decoded <= FILES - finished < FILES
 
-    # Each kill costs a JVM, so each store takes one side of the commit.
-    new, landed = arrive(2), storage.is_s3(root)
-    killed_at("cleaning up" if landed else "committing", source, root)
-    assert answers(old, new) == ({"old.wav", f"2-{FILES - 1}.wav"} if landed else {"old.wav"})
+    new = arrive(2)
+    killed_at("committing", source, root)
+    assert answers(old, new) == {"old.wav"}
+    killed_at("cleaning up", source, root)
+    assert answers(old, new) == {"old.wav", f"2-{FILES - 1}.wav"}
     report = index(spark, source, root)
-    assert (report.decoded, report.committed, report.tracks) == (0, not landed, 2 * FILES + 1)
+    assert (report.decoded, report.committed, report.tracks) == (0, False, 2 * FILES + 1)
