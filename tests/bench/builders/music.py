@@ -209,7 +209,7 @@ def make_clip(material: Material, number: int, indexed: bool) -> dict[str, objec
     return {"query": name, "track": track, "seconds": seconds, "condition": condition, "track_start": start}
 
 
-def generate(maker, material: Material, folder: str, *, positives: int, negatives: int) -> None:
+def generate(maker, material: Material, folder: str, positives: int, negatives: int) -> None:
     (material.out / folder).mkdir(exist_ok=True)
     numbers = range(positives + negatives)
     with ProcessPoolExecutor() as pool:
