@@ -113,7 +113,8 @@ def test_a_reader_fetches_only_the_row_groups_that_it_needs(crate, tmp_path, mon
     before = storage.request_counts().bytes_read
     part = reader.postings(wanted)
     reader.recording_peaks(3)
-    assert storage.request_counts().bytes_read - before < 0.4 * (shard.postings.size + shard.peaks.size)
+    read = storage.request_counts().bytes_read - before - shard.anchors.size
+    assert read < 0.4 * (shard.postings.size + shard.peaks.size)
     records = [each.records[slice(*each.table["first"][wanted[0] :][:2])].tolist() for each in (part, whole)]
     assert records[0] == records[1] != []
 
@@ -128,7 +129,7 @@ def test_a_failed_read_does_not_leave_a_reader_that_answers_with_less(crate, tmp
     assert len(reader.strong_peaks(np.array([3])).records) > 4 * some
 
 
-@pytest.mark.parametrize("table", ["tracks", "peaks", "postings"])
+@pytest.mark.parametrize("table", ["tracks", "peaks", "anchors", "postings"])
 @pytest.mark.parametrize("damage", ["flip", "cut", "delete"])
 def test_damage_is_named_and_fails_the_query(crate, tmp_path, table, damage):
     index = add_tracks(tmp_path, [crate / "music/4.flac"])

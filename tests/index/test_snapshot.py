@@ -107,7 +107,7 @@ def test_a_disk_that_fills_at_any_write_leaves_a_whole_index(tmp_path, monkeypat
     assert failures > 4
 
 
-@pytest.mark.parametrize("folder", ["peaks", "postings", "tracks", "snapshots"])
+@pytest.mark.parametrize("folder", ["peaks", "anchors", "postings", "tracks", "snapshots"])
 def test_a_store_that_refuses_a_write_leaves_the_old_snapshot(bucket, faults, folder):  # noqa: F811
     index = add(bucket, 0)
     faults.add(507, method="PUT", path=f"/{folder}/", times=None)

@@ -59,4 +59,6 @@ def test_spark_reads_the_tables_as_plain_parquet(spark, tmp_path):
     index = add_tracks(tmp_path / "index", [put(tmp_path / "a.wav", music(0))])
     (track,) = spark.read.parquet(f"{index.uri}/tracks").collect()
     assert len(spark.read.parquet(f"{index.uri}/peaks").collect()) == track.peaks
-    assert min(row.position for row in spark.read.parquet(f"{index.uri}/postings").collect()) >= track.position
+    postings, anchors = (spark.read.parquet(f"{index.uri}/{name}") for name in ("postings", "anchors"))
+    placed = postings.join(anchors, "anchor", "left").collect()
+    assert min(row.position for row in placed) >= track.position

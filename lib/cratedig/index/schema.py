@@ -38,7 +38,8 @@ def _required(**columns: pa.DataType) -> pa.Schema:
 
 
 PEAKS = _required(gap=pa.int32(), frequency=pa.int16(), rank=pa.uint8())
-POSTINGS = _required(hash=pa.int32(), position=pa.uint32(), pitch=pa.uint16(), span=pa.uint8(), detail=pa.uint8())
+ANCHORS = _required(anchor=pa.int32(), pitch=pa.uint16(), position=pa.uint32())
+POSTINGS = _required(hash=pa.int32(), anchor=pa.int32(), span=pa.uint8(), detail=pa.uint8())
 
 PASSAGE = pa.schema(
     RESULT_SCHEMA.field(name)

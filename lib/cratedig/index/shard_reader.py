@@ -128,13 +128,24 @@ class ShardReader:
         return file
 
     def _read_buckets(self, file: ParquetReader, numbers: Sequence[int]) -> Postings:
-        counts = np.zeros(HASH_COUNT, np.int64)
+        counts, anchors = np.zeros(HASH_COUNT, np.int64), self._anchors
         records, first = np.empty(sum(file.groups[number].num_rows for number in numbers), POSTING), 0
         for table in file.read_groups(numbers):
             bucket = table["hash"].to_numpy()
             counts[bucket[0] : bucket[-1] + 1] += np.bincount(bucket - bucket[0])
-            first += len(_fill(records[first : first + table.num_rows], table))
+            some = anchors.take(table["anchor"].to_numpy()).view(POSTING)
+            some["span"], some["detail"] = table["span"].to_numpy(), table["detail"].to_numpy()
+            records.view(np.int64)[first : first + len(some)] = some.view(np.int64)
+            first += len(some)
         return Postings.of(counts, records, self.timeline)
+
+    @cached_property
+    def _anchors(self) -> np.ndarray:
+        """A POSTING for each, still without span and detail. As words they are copied many times faster."""
+        table = read_parquet(self._root, self.shard.anchors, ["pitch", "position"])
+        anchors = np.zeros(table.num_rows, POSTING)
+        anchors["pitch"], anchors["position"] = table["pitch"].to_numpy(), table["position"].to_numpy()
+        return anchors.view(np.int64)
 
     def _buckets_with(self, hashes: np.ndarray) -> np.ndarray:
         ordered = np.sort(hashes).astype(np.int64)

@@ -22,9 +22,10 @@ Row = dict[str, Any]
 # All come to somewhat under a block of files.py.
 BUCKET_POSTINGS, GROUP_PEAKS, GROUP_EXTRA_BYTES = 1 << 16, 1 << 18, 1 << 20
 # Only encodings that every Parquet reader knows.
+ANCHOR_ENCODINGS = {"use_dictionary": False, "column_encoding": "DELTA_BINARY_PACKED", "write_statistics": False}
 POSTING_ENCODINGS = {
     "use_dictionary": ["span", "detail"],
-    "column_encoding": dict.fromkeys(("hash", "position", "pitch"), "DELTA_BINARY_PACKED"),
+    "column_encoding": dict.fromkeys(("hash", "anchor"), "DELTA_BINARY_PACKED"),
     "write_statistics": ["hash"],
 }
 
@@ -63,12 +64,11 @@ def write_shard(
         for row in rows
         for number in [numbers[row["digest"]]]
     ]
-    buckets = _buckets(*sorted_postings(packed, timeline, fingerprint))
     return Shard(
         name=uuid.uuid4().hex[:16],
         peaks=write_parquet(root, "peaks", run, _peak_groups(packed), schema.PEAKS, write_statistics=False),
-        postings=write_parquet(root, "postings", run, buckets, schema.POSTINGS, **POSTING_ENCODINGS),
         extras={name: _write_extra(root, run, name, stored) for name in stored[0].extras},
+        **_write_postings(root, run, *sorted_postings(packed, timeline, fingerprint)),
         **_write_tracks(root, run, placed),
     )
 
@@ -91,11 +91,30 @@ def _write_tracks(root: str, run: str, rows: list[Row]) -> Row:
     }
 
 
-def _buckets(counts: np.ndarray, records: np.ndarray) -> Iterator[pa.Table]:
+def _write_postings(root: str, run: str, counts: np.ndarray, records: np.ndarray) -> Row:
+    """The fields `anchors` and `postings` of Shard. About five postings share an anchor, which is stored once."""
+    keys = _anchor_keys(records)
+    keys.sort()
+    keys = np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])  # np.unique hashes, which is far slower
+    anchors = pa.table({"anchor": np.arange(len(keys)), "pitch": keys >> 32, "position": keys & 0xFFFFFFFF})
+    buckets = _buckets(counts, records, keys)
+    return {
+        "anchors": write_parquet(root, "anchors", run, [anchors], schema.ANCHORS, **ANCHOR_ENCODINGS),
+        "postings": write_parquet(root, "postings", run, buckets, schema.POSTINGS, **POSTING_ENCODINGS),
+    }
+
+
+def _anchor_keys(records: np.ndarray) -> np.ndarray:
+    """They sort as a hash's postings do, so those name their anchors in ascending order, which packs well."""
+    return records["pitch"].astype(np.int64) << 32 | records["position"]
+
+
+def _buckets(counts: np.ndarray, records: np.ndarray, anchor_keys: np.ndarray) -> Iterator[pa.Table]:
     hashes = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     for first in range(0, len(records), BUCKET_POSTINGS):
         bucket = slice(first, first + BUCKET_POSTINGS)
-        yield pa.table({"hash": hashes[bucket]} | _columns(records[bucket]))
+        anchors = np.searchsorted(anchor_keys, _anchor_keys(records[bucket]))
+        yield pa.table({"hash": hashes[bucket], "anchor": anchors} | _columns(records[bucket][["span", "detail"]]))
 
 
 def _peak_groups(packed: list[np.ndarray]) -> Iterator[pa.Table]:

@@ -1,6 +1,7 @@
 """Snapshots: numbered lists of the files that make up an index. Creating the next one is the only way to change it."""
 
 import re
+import shlex
 import zlib
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -23,6 +24,7 @@ class Shard(msgspec.Struct, frozen=True):
     name: str
     tracks: StoredFile
     peaks: StoredFile
+    anchors: StoredFile
     postings: StoredFile
     extras: dict[str, StoredFile]
     live_tracks: int
@@ -30,7 +32,7 @@ class Shard(msgspec.Struct, frozen=True):
     seconds: float  # of the live tracks, counting copies of one recording once
 
     def files(self) -> list[StoredFile]:
-        return [self.tracks, self.peaks, self.postings, *self.extras.values()]
+        return [self.tracks, self.peaks, self.anchors, self.postings, *self.extras.values()]
 
 
 class Catalog(msgspec.Struct, frozen=True):
@@ -118,7 +120,9 @@ def latest_snapshot(root: str) -> Snapshot | None:
 def require_snapshot(root: str) -> Snapshot:
     if snapshot := latest_snapshot(root):
         return snapshot
-    raise CratedigError(f"there is no index at {root}: create it with `cratedig index MUSIC --index {root}`")
+    raise CratedigError(
+        f"there is no index at {root}: create it with `cratedig index MUSIC --index {shlex.quote(root)}`"
+    )
 
 
 def check_parameters(root: str, catalog: Catalog, settings: Settings) -> None:
