@@ -6,6 +6,8 @@ import json
 import logging
 import os
 import pty
+import shlex
+import shutil
 import subprocess
 import sys
 
@@ -78,6 +80,14 @@ def test_a_failure_ends_in_one_line_and_its_exit_code(cratedig, spark, line, cod
 def test_a_folder_without_music_is_named_plainly(cratedig, tmp_path, name):
     code, _, err = cratedig(f"{name} {tmp_path} {'' if name == 'breaks' else '--index index'}")
     assert (code, err) == (1, f"Error: found no music files in {tmp_path}: check the path\n")
+
+
+def test_a_command_that_an_error_suggests_can_be_pasted(crate, tmp_path, capfd):
+    place = tmp_path / "Bob's $HOME index"
+    for _ in ("no index", "no network"):
+        assert run(["graph", "--index", str(place), "--output", str(tmp_path / "a.html")]) == 1
+        assert shlex.split(capfd.readouterr().err.split("`")[1])[-1] == str(place)
+        shutil.copytree(crate / "index", place, dirs_exist_ok=True)
 
 
 def test_a_missing_bucket_gets_advice(cratedig, s3_server):

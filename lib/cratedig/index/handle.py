@@ -1,6 +1,7 @@
 """An open index, and searching it in this process."""
 
 import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -84,7 +85,7 @@ def source_list(sources: Sources) -> list[str]:
 
 def require_network(index: Index) -> Network:
     if not index.snapshot.network:
-        raise CratedigError(f"{index.uri} has no network yet: run `cratedig network --index {index.uri}`")
+        raise CratedigError(f"{index.uri} has no network yet: run `cratedig network --index {shlex.quote(index.uri)}`")
     return index.snapshot.network
 
 

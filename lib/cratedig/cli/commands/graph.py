@@ -5,7 +5,6 @@ import click
 from cratedig.cli.job import Job
 from cratedig.cli.options import index_option, job_command
 from cratedig.cli.wording import count
-from cratedig.errors import CratedigError
 
 
 @click.command("graph")
@@ -31,6 +30,7 @@ def command(job: Job, index_uri: str, output: str, by: str, extras: tuple[str, .
 
 
 def export_graph(job: Job, index_uri: str, output: str, *, by: str = "track", extras: Collection[str] = ()) -> None:
+    from cratedig.index.cover_request import check_cover_request
     from cratedig.index.handle import require_network
     from cratedig.spark.export.files import check_graph_output, write_graph
     from cratedig.spark.export.graph import index_graph
@@ -38,8 +38,8 @@ def export_graph(job: Job, index_uri: str, output: str, *, by: str = "track", ex
     check_graph_output(output)
     index, settings = job.open_index(index_uri), job.settings.graph
     network = require_network(index)
-    if "covers" in extras and "covers" not in index.snapshot.catalog.extras:
-        raise CratedigError(f"{index.uri} has no features for covers: run `cratedig index` again with --with covers")
+    if "covers" in extras:
+        check_cover_request(index, live=False, methods=())
     if network.edition != index.snapshot.catalog.edition:
         job.progress.warn("the index has changed since `cratedig network` ran, so edges may be missing: run it again")
     spark = job.spark
