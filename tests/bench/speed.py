@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import venv
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from tests.bench.measure import Session, decoding_cpu, fresh, program_cpu, table
 
 CORPUS, INDEX = corpora.music("holdout"), corpora.work() / "speed-index"
 CATALOG = sorted((CORPUS / "catalog").iterdir())
-JOINED_SONGS = 20
+JOINED_SONGS, ROUNDS = 20, 3
 BASELINE_SPARK = {
     "spark.driver.memory": "6g",
     "spark.sql.shuffle.partitions": "4",
@@ -43,13 +44,18 @@ def audfprint():
 
 
 def indexing():
+    """A session's first run also pays for the workers' imports and the JVM's compiling, which do not grow."""
     decoding = {path: decoding_cpu([path]) for path in CATALOG}
     with Session() as session:
-        ours = session.run("index", CORPUS / "catalog", "--index", fresh(INDEX.name)).cpu
+        ours, again = (session.run("index", CORPUS / "catalog", "--index", fresh(INDEX.name)).cpu for _ in range(2))
     hours, some = cratedig.open_index(INDEX).snapshot.hours, CATALOG[::4]
     theirs = program_cpu(audfprint(), "--dbase", corpora.work() / "audfprint.pklz", "new", *some)
     stored = sum(path.stat().st_size for path in INDEX.rglob("*") if path.is_file())
-    rows = [("cratedig", CATALOG, ours, stored / 1e6 / hours), ("audfprint", some, theirs, "")]
+    rows = [
+        ("cratedig", CATALOG, ours, stored / 1e6 / hours),
+        ("cratedig, again in that session", CATALOG, again, ""),
+        ("audfprint", some, theirs, ""),
+    ]
     table(
         [
             {
@@ -144,24 +150,37 @@ def latency():
 
 
 def cores():
-    """With T1 on one core, T2 on two and Tp for two one-core runs at once: (T1 / T2) ÷ (2 T1 / Tp) = Tp / 2 T2."""
-    places, walls = [fresh(f"speed-cores-{number}") for number in range(3)], {}
-    for group, targets in (([None], places[:1]), ([[0], [1]], places[1:])):
-        sessions = [Session(chosen) for chosen in group]
-        for job in (["index", CORPUS / "catalog"], ["network"]):
-            for session, place in zip(sessions, targets, strict=True):
-                session.begin(
-                    *job, "--index", place, *(["--output", place / "found.csv"] if job == ["network"] else [])
-                )
-            walls.setdefault(job[0], []).append(statistics.mean(session.result().wall for session in sessions))
-        for session in sessions:
-            session.__exit__()
+    """With T1 on one core, T2 on two and Tp for two one-core runs at once: (T1 / T2) ÷ (2 T1 / Tp) = Tp / 2 T2.
+
+    The two kinds of run take turns, since the machine's speed drifts.
+    """
+    rounds = [(_walls([None]), _walls([[0], [1]])) for _ in range(ROUNDS)]
     table(
         [
-            {"Job": job, "Two cores, s": two, "Two one-core runs at once, s": pair, "Share": pair / 2 / two}
-            for job, (two, pair) in walls.items()
+            {
+                "Job": job,
+                "Two cores, s": statistics.median(two[job] for two, _ in rounds),
+                "Two one-core runs at once, s": statistics.median(pair[job] for _, pair in rounds),
+                "Share": statistics.median(shares),
+                "Each round": ", ".join(f"{share:.2f}" for share in shares),
+            }
+            for job in ("index", "network")
+            for shares in [[pair[job] / 2 / two[job] for two, pair in rounds]]
         ]
     )
+
+
+def _walls(cores_of_each):
+    """The mean seconds of each job in new sessions that run at once."""
+    places, walls = [fresh(f"speed-cores-{number}") for number in range(len(cores_of_each))], {}
+    with ExitStack() as running:
+        sessions = [running.enter_context(Session(chosen)) for chosen in cores_of_each]
+        for job in ("index", "network"):
+            for session, place in zip(sessions, places, strict=True):
+                rest = [CORPUS / "catalog"] if job == "index" else ["--output", place / "found.csv"]
+                session.begin(job, "--index", place, *rest)
+            walls[job] = statistics.mean(session.result().wall for session in sessions)
+    return walls
 
 
 if __name__ == "__main__":

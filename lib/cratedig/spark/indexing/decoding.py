@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from cratedig.index import schema, staging
 from cratedig.index.progress import Progress
@@ -32,7 +33,7 @@ DRIVER_BATCHES = 1000
 
 
 def decode(
-    todo: DataFrame, files: int, catalog: Catalog, folder: str, batch_files: int, progress: Progress
+    todo: DataFrame, files: int, mean_size: int, catalog: Catalog, folder: str, batch_files: int, progress: Progress
 ) -> tuple[DataFrame, int]:
     """Stage the files now. Gives the cached rows (schema.UNUSABLE) of those that storage failed on, and their count."""
     spark = todo.sparkSession
@@ -45,10 +46,15 @@ def decode(
         tally.add(done)
 
     tasks = max(1, min(files, MOST_TASKS, max(math.ceil(files / batch_files), cores(spark) * TASKS_PER_CORE)))
-    failures = map_rows(todo.select(*schema.OBJECT.names).repartition(tasks), stage, schema.UNUSABLE).persist()
+    failures = map_rows(_tapered(todo.select(*schema.OBJECT.names), tasks, mean_size), stage, schema.UNUSABLE).persist()
     progress.start("Decoding", files)
     with watching(tally, progress):
         return failures, failures.count()
+
+
+def _tapered(files: DataFrame, tasks: int, mean_size: int) -> DataFrame:
+    """The smallest files go last, so that all cores finish together. Large ones are mixed, so that none gets many."""
+    return files.repartitionByRange(tasks, F.least("size", F.lit(mean_size)).desc(), F.xxhash64("uri"))
 
 
 def staged(spark: SparkSession, folder: str) -> DataFrame | None:

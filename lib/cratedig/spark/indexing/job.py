@@ -109,6 +109,7 @@ class _Update:
     def __init__(self, spark: SparkSession, run: Run, request: IndexRequest, caches: ExitStack) -> None:
         self.spark, self.run, self.request, self.caches = spark, run, request, caches
         self.progress, self.report, self.to_decode = request.progress, IndexReport(), 0
+        self.bytes_to_decode = 0
         self.index, self.catalog = open_for_update(run.root, request)
         sources = [source if source.startswith("@") else storage.normalize(source) for source in request.sources]
         self.folder = staging.staging_folder(run.root, self.catalog, sources)
@@ -137,9 +138,11 @@ class _Update:
 
     def _survey(self, files: DataFrame) -> Counter[str]:
         """How many files are in each state."""
-        report, counts = self.report, files.groupBy("state").agg(F.count("*"), F.count_if("listed")).collect()
-        states = Counter({state: count for state, count, _ in counts})
-        report.listed = sum(listed for _, _, listed in counts)
+        totals = F.count("*").alias("files"), F.count_if("listed").alias("listed"), F.sum("size").alias("size")
+        report, rows = self.report, files.groupBy("state").agg(*totals).collect()
+        states = Counter({row.state: row.files for row in rows})
+        self.bytes_to_decode = sum(row.size for row in rows if row.state in changes.TO_DECODE)
+        report.listed = sum(row.listed for row in rows)
         report.unchanged, report.unusable = states[changes.UNCHANGED], states[changes.UNUSABLE]
         if self.request.prune and states[changes.GONE]:
             changes.check_prunable(files, self.request.sources)
@@ -157,9 +160,9 @@ class _Update:
         if earlier := decoding.staged(self.spark, self.folder):
             left = self._cache(todo.join(earlier, schema.OBJECT.names, "left_anti"))
             self.report.decoded = left.count()
-        batch_files = self.request.settings.index.batch_files
+        batch_files, mean_size = self.request.settings.index.batch_files, self.bytes_to_decode // count
         failures, failed = decoding.decode(
-            left, self.report.decoded, self.catalog, self.folder, batch_files, self.progress
+            left, self.report.decoded, mean_size, self.catalog, self.folder, batch_files, self.progress
         )
         self.caches.callback(failures.unpersist)
         self.report.storage_failures = failed
