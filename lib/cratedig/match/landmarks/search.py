@@ -11,7 +11,7 @@ from cratedig.features.peaks import TICK_SECONDS
 from cratedig.match.landmarks.catalog import BLOCK_BITS, Catalog
 from cratedig.match.landmarks.effort import Effort
 from cratedig.match.landmarks.join import count_votes, join
-from cratedig.match.landmarks.passages import Passage, find_passages
+from cratedig.match.landmarks.passages import NEAR_MISS_NATS, Passage, find_passages
 from cratedig.match.landmarks.probes import make_probes
 from cratedig.match.landmarks.query import Query
 from cratedig.match.landmarks.seeds import glance, paint, sweep
@@ -89,6 +89,7 @@ def best_passages(
             query, catalog.recording_peaks, number, float(catalog.timeline.seconds[number]), some, threshold
         )
         for number, some in found.items()
+        if candidates or max(some).score >= threshold - NEAR_MISS_NATS
     }
     best_first = sorted(passages, key=lambda number: (-passages[number][0].score, number))
     matches = sum(passages[number][0].score >= threshold for number in best_first)
