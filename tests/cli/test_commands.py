@@ -163,3 +163,15 @@ def test_a_log_gets_files_hours_and_time_left(capsys, monkeypatch):
     lines.start("Decoding", 2000)
     lines.update(500, 7200)
     assert capsys.readouterr().err == "Decoding\nDecoding: 500/2,000 files, 2.0 h of audio, 0:00:00 left\n"
+
+
+def test_a_stage_that_stays_at_nothing_is_explained_once(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "STILL_SECONDS", 0)
+    lines = progress.Lines()
+    lines.start("Decoding", 3)
+    lines.update(1)
+    assert "compiles" not in capsys.readouterr().err
+    lines.start("Searching", 3)
+    lines.update(0)
+    lines.update(0)
+    assert capsys.readouterr().err.count("compiles") == 1

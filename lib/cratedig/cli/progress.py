@@ -9,6 +9,9 @@ from typing import Any
 from cratedig.index.progress import Progress
 
 LINE_SECONDS = 10.0
+# Workers cannot say that they are compiling, so a stage that stays at nothing for this long says that they may be.
+STILL_SECONDS = 20.0
+STILL = "No task has finished yet. The first run on a machine compiles code for it, which can take a minute or two."
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 
@@ -19,6 +22,7 @@ class Lines(Progress):
         super().__init__()
         self._label, self._unit, self._total = "", "", 0
         self._began = self._printed = time.monotonic()
+        self._explained = False
 
     def start(self, label: str, total: int | None = None, unit: str = "files") -> None:
         self._label, self._unit, self._total, self._began = label, unit, total or 0, time.monotonic()
@@ -26,6 +30,9 @@ class Lines(Progress):
 
     def update(self, done: int, audio_seconds: float = 0.0) -> None:
         done = min(done, self._total)
+        if not done and not self._explained and time.monotonic() - self._began >= STILL_SECONDS:
+            self._explained = True
+            self.say(STILL)
         parts = [f"{done:,}/{self._total:,} {self._unit}"]
         if audio_seconds:
             parts.append(f"{audio_seconds / 3600:,.1f} h of audio")
