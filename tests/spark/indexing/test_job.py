@@ -103,7 +103,8 @@ def test_metadata_overrides_tags_without_decoding_and_outlives_added_features(sp
     table.write_text("path,artist\nelsewhere.flac,Nobody\n")
     assert not index(spark, source, root, metadata=table).committed
     table.write_text("path,artist\n1.flac,=2+2\n")
-    assert index(spark, source, root, metadata=table).decoded == 0
+    report = index(spark, source, root, metadata=table)
+    assert (report.decoded, report.retagged) == (0, 1)
     tight = cratedig.load_settings(overrides=["limits.hours=0.001"])
     stuck = index(spark, source, root, features=["covers"], settings=tight)
     assert (stuck.tracks, stuck.storage_failures, stuck.unusable) == (2, 2, 0)
@@ -176,8 +177,8 @@ def test_damaged_saved_work_is_decoded_again(spark, tmp_path, monkeypatch):
     library(tmp_path, [0])
     real, damaged = decoding.decode, []
 
-    def damage_once(todo, files, catalog, folder, *rest):
-        result = real(todo, files, catalog, folder, *rest)
+    def damage_once(todo, files, mean_size, catalog, folder, *rest):
+        result = real(todo, files, mean_size, catalog, folder, *rest)
         for batch in [] if damaged else list(staging.list_batches(folder)):
             storage.write_bytes(batch.replace(".parquet", ".bin"), b"junk")
             damaged.append(batch)

@@ -64,5 +64,7 @@ def command(
         f"{report.removed:,} removed, {unused:,} not usable. "
         f"The index holds {count(report.tracks, 'track')} ({duration(report.hours)} of distinct audio)."
     )
+    if metadata and report.unchanged:
+        job.say(f"{metadata} changed the tags of {count(report.retagged, 'earlier track')}.")
     if unused:
         job.say(f"The files that were not usable are listed in {report.unusable_table}")

@@ -43,6 +43,7 @@ class IndexReport:
     listed: int = 0
     added: int = 0  # new and changed files that are now tracks
     unchanged: int = 0
+    retagged: int = 0  # tracks that were there, and whose tags the metadata table changed
     removed: int = 0  # pruned, or changed into something unusable
     missing: int = 0  # gone from the sources, and kept since --prune was not given
     unusable: int = 0
@@ -237,6 +238,7 @@ class _Update:
         every = self._cache(every)
         retagged = every.where(F.col("state").isNull() & ~F.col("before").eqNullSafe(F.struct(*tags)))
         retagged = retagged.select("shard", "uri", F.lit(False).alias("removed"), *tags)
+        self.report.retagged = retagged.count() if self.catalog.shards else 0
         fresh = every.where(F.col("state").isNotNull()).drop("before") if decoded else None
         return fresh, retagged.unionByName(edits, allowMissingColumns=True) if self.catalog.shards else None
 
