@@ -2,8 +2,9 @@
 
 import csv
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-from tests.bench.builders import music
+from tests.bench.builders import music, tools
 
 
 def described(material, number, positive):
@@ -20,3 +21,13 @@ def test_a_music_corpus_has_as_many_queries_as_its_recipe_says(tmp_path, monkeyp
     for kind, wanted in (("clips", ["True", "True", "False"]), ("songs", ["True", "False", "False"])):
         rows = csv.DictReader((tmp_path / "out" / f"{kind}.csv").read_text().splitlines())
         assert [row["positive"] for row in rows] == wanted
+
+
+def test_a_package_that_another_builder_unpacks_meanwhile_is_used(tmp_path, monkeypatch):
+    def run(command, cwd=None, **_):
+        for made in [f"{cwd}/music.deb"] if cwd else [f"{command[-1]}/ours", tmp_path / "music/theirs"]:
+            Path(made).mkdir(parents=True)
+
+    monkeypatch.setattr(tools, "PACKAGES", tmp_path)
+    monkeypatch.setattr(tools.subprocess, "run", run)
+    assert [path.name for path in tools.unpack("music").iterdir()] == ["theirs"]

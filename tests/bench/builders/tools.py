@@ -21,7 +21,11 @@ def unpack(package: str) -> Path:
             subprocess.run(["dpkg", "-x", next(Path(work).glob("*.deb")), f"{work}/x"], check=True)
             for archive in list(Path(work).rglob("*.pk3")):
                 zipfile.ZipFile(archive).extractall(archive.parent)
-            Path(work, "x").rename(folder)
+            try:
+                Path(work, "x").rename(folder)
+            except OSError:
+                if not folder.exists():  # or another corpus, built at the same time, needed it too
+                    raise
     return folder
 
 
