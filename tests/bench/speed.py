@@ -5,7 +5,6 @@ import subprocess
 import sys
 import time
 import venv
-from contextlib import ExitStack
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from cratedig.match.landmarks.view import view_of
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora, measure
 from tests.bench.measure import Session, decoding_cpu, fresh, program_cpu, table
+from tests.bench.turns import seconds_in_turns
 
 CORPUS, INDEX = corpora.music("holdout"), corpora.work() / "speed-index"
 CATALOG = sorted((CORPUS / "catalog").iterdir())
@@ -150,36 +150,33 @@ def latency():
 
 
 def cores():
-    """With T1 on one core, T2 on two and Tp for two one-core runs at once: (T1 / T2) ÷ (2 T1 / Tp) = Tp / 2 T2.
-
-    The two kinds of run take turns, since the machine's speed drifts.
-    """
-    rounds = [(_walls([None]), _walls([[0], [1]])) for _ in range(ROUNDS)]
+    """With T1 on one core, T2 on two and Tp for two one-core runs at once: (T1 / T2) ÷ (2 T1 / Tp) = Tp / 2 T2."""
+    rounds = [_walls() for _ in range(ROUNDS)]
     table(
         [
             {
                 "Job": job,
-                "Two cores, s": statistics.median(two[job] for two, _ in rounds),
-                "Two one-core runs at once, s": statistics.median(pair[job] for _, pair in rounds),
+                "Two cores, s": statistics.median(walls[job][0] for walls in rounds),
+                "Two one-core runs at once, s": statistics.median(walls[job][1] for walls in rounds),
                 "Share": statistics.median(shares),
                 "Each round": ", ".join(f"{share:.2f}" for share in shares),
             }
             for job in ("index", "network")
-            for shares in [[pair[job] / 2 / two[job] for two, pair in rounds]]
+            for shares in [[walls[job][1] / 2 / walls[job][0] for walls in rounds]]
         ]
     )
 
 
-def _walls(cores_of_each):
-    """The mean seconds of each job in new sessions that run at once."""
-    places, walls = [fresh(f"speed-cores-{number}") for number in range(len(cores_of_each))], {}
-    with ExitStack() as running:
-        sessions = [running.enter_context(Session(chosen)) for chosen in cores_of_each]
+def _walls():
+    """T2 and Tp of each job, in new sessions."""
+    places, walls = [fresh(f"speed-cores-{number}") for number in range(3)], {}
+    with Session() as both, Session([0]) as first, Session([1]) as second:
         for job in ("index", "network"):
-            for session, place in zip(sessions, places, strict=True):
+            for session, place in zip((both, first, second), places, strict=True):
                 rest = [CORPUS / "catalog"] if job == "index" else ["--output", place / "found.csv"]
                 session.begin(job, "--index", place, *rest)
-            walls[job] = statistics.mean(session.result().wall for session in sessions)
+            spent = seconds_in_turns([(2, [both]), (4, [first, second])])
+            walls[job] = spent[both], (spent[first] + spent[second]) / 2
     return walls
 
 
