@@ -63,8 +63,8 @@ def extrapolate(tracks, fitted, loading, requests_per_shard):
     requests_per_task = requests_per_shard + 5  # the block's tracks, footer and peaks; its saved result, tried and put
     indexing = costs.INDEX_CORE_SECONDS_PER_HOUR / 3600
 
-    def index_requests(count):  # a GET of the audio, a GET of its features, and five for each batch
-        return round(count * (2 + 5 / IndexSettings().batch_files) + count * TRACK_HOURS / 100 * 3)
+    def index_requests(count):  # a GET of the audio, a GET of its features, five for each batch and four a shard
+        return round(count * (2 + 5 / IndexSettings().batch_files) + count * TRACK_HOURS / 100 * 4)
 
     column = {
         "Index size, GB": hours * costs.INDEX_MB_PER_HOUR / 1000,

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-INDEX_CORE_SECONDS_PER_HOUR = 17.0
+INDEX_CORE_SECONDS_PER_HOUR = 11.3
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
-INDEX_MB_PER_HOUR = 2.04
+INDEX_MB_PER_HOUR = 1.74
 EXTRA_MB_PER_HOUR = {"covers": 0.31, "live": 0.72}
 # Typical bit rates, for guessing a file's length from its size.
 BYTES_PER_SECOND = {"wav": 176_400, "aif": 176_400, "aiff": 176_400, "flac": 105_000, "opus": 14_000}
@@ -21,4 +21,4 @@ class SearchCost(NamedTuple):
         return (self.per_shard * query_hours + self.per_shard_hour * square_hours) / 3600
 
 
-SEARCH_COSTS = {"fast": SearchCost(5.83, 0.118), "normal": SearchCost(10.4, 0.454), "deep": SearchCost(39.8, 3.61)}
+SEARCH_COSTS = {"fast": SearchCost(3.14, 0.0764), "normal": SearchCost(4.41, 0.24), "deep": SearchCost(13.6, 2.32)}
