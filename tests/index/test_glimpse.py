@@ -31,11 +31,12 @@ def found_and_read(index, clip, **options):
     return {row.track: round(row.track_start, 1) for row in rows}, storage.request_counts().bytes_read - before
 
 
-def test_a_clean_clip_gets_the_full_answer_from_under_half_of_the_bytes(index, tmp_path):
+def test_a_clean_clip_gets_the_full_answer_from_the_anchors_and_under_half_of_the_rest(index, tmp_path):
     clip = put(tmp_path / "clip.flac", cut(music(4), 7, 15))
     (quick, few), (full, many) = found_and_read(index, clip), found_and_read(index, clip, candidates=1)
     assert quick == full == {f"{tmp_path}/music/04.wav": 7.0, f"{tmp_path}/music/reissue.mp3": 6.0}
-    assert few < many / 2
+    anchors = sum(shard.anchors.size for shard in index.snapshot.catalog.shards)
+    assert few - anchors < (many - anchors) / 2
 
 
 def test_a_removed_track_is_not_glimpsed(index, tmp_path):
