@@ -4,6 +4,8 @@ import csv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from cratedig.storage import ObjectInfo
+from tests.bench import inputs
 from tests.bench.builders import music, tools
 
 
@@ -31,3 +33,9 @@ def test_a_package_that_another_builder_unpacks_meanwhile_is_used(tmp_path, monk
     monkeypatch.setattr(tools, "PACKAGES", tmp_path)
     monkeypatch.setattr(tools.subprocess, "run", run)
     assert [path.name for path in tools.unpack("music").iterdir()] == ["theirs"]
+
+
+def test_the_listing_benchmark_writes_shards_of_todays_format(tmp_path):
+    files = (ObjectInfo(f"/music/{number}.mp3", 0, "1") for number in range(3))
+    (shard,) = inputs.known_tracks(str(tmp_path), "run", files)
+    assert (shard.live_tracks, shard.removed_tracks, shard.extras) == (3, 0, {})

@@ -78,7 +78,7 @@ def known_tracks(root, run, files):
         for info in itertools.islice(files, distractors.SHARD_TRACKS)
     ]:
         stored = write_parquet(root, "tracks", run, [pa.Table.from_pylist(rows, schema.TRACKS)], schema.TRACKS)
-        yield Shard(uuid.uuid4().hex, stored, stored, stored, {}, len(rows), 0, 0.0)
+        yield Shard(uuid.uuid4().hex, stored, stored, stored, stored, {}, len(rows), 0, 0.0)
 
 
 def listing(folder):
