@@ -15,8 +15,11 @@ TAGS = pa.schema(
     }
 )
 OBJECT = pa.schema({"uri": pa.string(), "size": pa.int64(), "version": pa.string()})
+# Null where they do not apply, and in a shard of format 1.
+LABELS = pa.schema({"songs": pa.string(), "code_page": pa.string()})
+LEVELS = pa.field("levels", pa.binary())
 # What is known of a track before it has a place in a shard.
-DESCRIBED = pa.schema([*OBJECT, ("seconds", pa.float64()), *TAGS, ("digest", pa.int64())])
+DESCRIBED = pa.schema([*OBJECT, ("seconds", pa.float64()), *TAGS, ("digest", pa.int64()), *LABELS, LEVELS])
 TRACKS = pa.schema(
     [
         *DESCRIBED,
@@ -47,6 +50,22 @@ PASSAGE = pa.schema(
 )
 # The network: which recordings have been matched, what was found, and what that is taken to mean.
 MATCHED = pa.schema({"digest": pa.int64(), "year": pa.int32()})
+# `container` is "query" or "track" where one holds the other, as an album does its songs.
 EVIDENCE = pa.schema(
-    [("query", pa.int64()), ("track", pa.int64()), *PASSAGE, ("same_recording", pa.bool_()), ("hits", pa.binary())]
+    [
+        ("query", pa.int64()),
+        ("track", pa.int64()),
+        *PASSAGE,
+        ("same_recording", pa.bool_()),
+        ("container", pa.string()),
+        ("note", pa.string()),
+        ("hits", pa.binary()),
+    ]
 )
+
+
+def completed(table: pa.Table, columns: pa.Schema) -> pa.Table:
+    """The table with exactly these columns. Those that an earlier format lacked are null."""
+    stored = table.column_names
+    arrays = [table[field.name] if field.name in stored else pa.nulls(len(table), field.type) for field in columns]
+    return pa.table(arrays, names=columns.names)

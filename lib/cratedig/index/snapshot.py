@@ -45,6 +45,7 @@ class Catalog(msgspec.Struct, frozen=True):
     unusable: tuple[StoredFile, ...] = ()
     limits: LimitSettings = LimitSettings()  # under which those files were found unusable
     edition: int = 0  # goes up whenever the tracks or their tags change
+    code_page: str = ""  # that the last run was told to read legacy tags in
 
 
 class Network(msgspec.Struct, frozen=True):

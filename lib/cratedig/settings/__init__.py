@@ -5,6 +5,7 @@ from cratedig.settings.inputs import LimitSettings, StorageSettings
 from cratedig.settings.matching import FingerprintSettings, IndexSettings, SearchSettings
 from cratedig.settings.section import Section
 from cratedig.settings.studio import BreakSettings, ExplainSettings, LoopSettings
+from cratedig.settings.tags import TagSettings
 from cratedig.settings.versions import CoverSettings, DuplicateSettings, GridHashSettings
 
 
@@ -14,6 +15,7 @@ class Settings(Section, frozen=True):
     index: IndexSettings = IndexSettings()
     search: SearchSettings = SearchSettings()
     limits: LimitSettings = LimitSettings()
+    tags: TagSettings = TagSettings()
     storage: StorageSettings = StorageSettings()
     graph: GraphSettings = GraphSettings()
     duplicates: DuplicateSettings = DuplicateSettings()

@@ -46,7 +46,7 @@ def live_tracks(spark: SparkSession, index: Index, *, signatures: bool = False) 
             tracks = read_parquet(root, shard_of(row["entry"]).tracks)
             tracks = tracks.filter(~tracks["removed"].to_numpy())
             tracks = tracks.append_column("shard", pa.repeat(row["shard"], tracks.num_rows))
-            yield from tracks.select(wanted.names).cast(wanted).to_batches()
+            yield from schema.completed(tracks, wanted).cast(wanted).to_batches()
 
     return map_batches(shard_frame(spark, index.snapshot.catalog.shards), read, wanted)
 
@@ -54,9 +54,8 @@ def live_tracks(spark: SparkSession, index: Index, *, signatures: bool = False) 
 def read_parts(spark: SparkSession, root: str, files: Sequence[StoredFile], columns: pa.Schema) -> DataFrame:
     def read(batches: Batches) -> Batches:
         for row in rows_of(batches):
-            yield from (
-                read_parquet(root, _file_of(row["entry"]), columns.names).cast(columns).to_batches(PART_ROWS // 50)
-            )
+            table = schema.completed(read_parquet(root, _file_of(row["entry"]), columns.names), columns)
+            yield from table.cast(columns).to_batches(PART_ROWS // 50)
 
     if not files:
         return frame_of(spark, [], columns)

@@ -8,6 +8,7 @@ const RELATIONS = {
   shared_source: { name: "Shared source", verb: "shares a source with", colour: "#3f8f87", dash: [1.5, 3] },
   cover: { name: "Cover", verb: "is the same song as", colour: "#c58af9", dash: [7, 3] },
   duplicate: { name: "Duplicate", verb: "is the same recording as", colour: "#7bd88f", dash: [2, 2] },
+  contains: { name: "Contains", verb: "contains", colour: "#5aa9ff", dash: [2, 5] },
 };
 const YEAR_COLOURS = ["#ffc15e", "#ff7f6b", "#c77dde", "#5aa9ff"];
 const UNDATED_COLOUR = "#aab3c2";

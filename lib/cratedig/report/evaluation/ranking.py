@@ -68,7 +68,7 @@ class Comparison:
     def _claims(self, record: Record) -> Iterator[tuple[str, str, bool]]:
         """Query, track, and whether they are swapped: a relation without direction is read as the truth has it."""
         query, track, relation = map(record.text, ("query", "track", "relation"))
-        if relation == "shared_source":  # says that neither samples the other
+        if relation in ("shared_source", "contains"):  # says that neither samples the other
             return
         backward = relation in EITHER_WAY and self._is_true(track, query)
         if relation in EITHER_WAY and self._query_names.resolve(query) is None:

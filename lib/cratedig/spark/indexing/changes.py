@@ -31,7 +31,7 @@ def compare(spark: SparkSession, index: Index, catalog: Catalog, sources: Sequen
     nothing = F.lit(None).cast("string")
     if not stored.shards and not stored.unusable:
         return listing.withColumns({"state": F.lit(NEW), "listed": F.lit(True), "shard": nothing, "reason": nothing})
-    known = live_tracks(spark, index).select("uri", "size", "version", "shard", nothing.alias("reason"))
+    known = live_tracks(spark, index).select("uri", "size", "version", "shard", "code_page", nothing.alias("reason"))
     if stored.unusable:
         known = known.unionByName(
             read_parts(spark, index.uri, stored.unusable, schema.UNUSABLE), allowMissingColumns=True
@@ -69,6 +69,8 @@ def nothing_left(source: str, tracks: int) -> CratedigError:
 def _state(stored: Catalog, catalog: Catalog, sources: Sequence[str]) -> Column:
     listed, is_track = F.col("version").isNotNull(), F.col("shard").isNotNull()
     same = (F.col("version") == F.col("known_version")) & (F.col("size") == F.col("known_size"))
+    if catalog.code_page:  # tags that were read in another are read again
+        same &= F.coalesce("code_page", F.lit(catalog.code_page)) == catalog.code_page
     lacking = [shard.name for shard in stored.shards if set(catalog.extras) - shard.extras.keys()]
     inside = within_sources(sources)
     return (

@@ -23,6 +23,7 @@ from cratedig.report.tables import write_table
 from cratedig.settings import Settings
 from cratedig.spark.caching import cached
 from cratedig.spark.indexing import changes, decoding
+from cratedig.spark.indexing.code_pages import legacy_text, warn_of_guesses
 from cratedig.spark.indexing.metadata import apply_metadata
 from cratedig.spark.indexing.sharding import build_shards, edit_shards
 from cratedig.spark.output import write_dataframe
@@ -103,7 +104,8 @@ def open_for_update(root: str, request: IndexRequest) -> tuple[Index, Catalog]:
     base = latest_snapshot(root) or Snapshot(Catalog(settings.fingerprint, settings.gridhash))
     check_parameters(root, base.catalog, settings)
     extras = tuple(sorted({*base.catalog.extras, *request.features}))
-    return Index(root, base, settings), replace(base.catalog, extras=extras, limits=settings.limits)
+    catalog = replace(base.catalog, extras=extras, limits=settings.limits, code_page=settings.tags.code_page)
+    return Index(root, base, settings), catalog
 
 
 class _Update:
@@ -183,7 +185,9 @@ class _Update:
         unusable_now = 0
         if decoded and fresh:
             totals = fresh.groupBy(F.coalesce("year", F.lit(0)).alias("year"), F.col("reason").isNull().alias("usable"))
-            rows = totals.agg(F.count("*").alias("files"), F.sum("seconds").alias("seconds")).collect()
+            rows = totals.agg(F.count("*").alias("files"), F.sum("seconds").alias("seconds"), *legacy_text()).collect()
+            if not self.catalog.code_page:
+                warn_of_guesses(rows, self.progress)
             if sum(row.files for row in rows) + self.report.storage_failures < self.to_decode:
                 raise ConflictError(
                     f"decoded work is missing from {self.folder}: every machine must see the same --index"
