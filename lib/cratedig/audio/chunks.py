@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cratedig.audio.tags import Tags
+from cratedig.audio.tags import Texts
 
 CHUNK_SAMPLES = 1 << 16  # per channel: hides Python's overhead and still fits the CPU's cache
 
@@ -29,7 +29,7 @@ class Chunk(NamedTuple):
 
 
 class Decoding(NamedTuple):
-    tags: Tags
+    texts: Texts
     chunks: Iterator[Chunk]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from cratedig.audio import process
 from cratedig.audio.limits import check_size
 from cratedig.audio.process import prestart
-from cratedig.audio.tags import Tags, printable
+from cratedig.audio.tags import Tags, Texts, printable, read_tags
 from cratedig.errors import CratedigError
 from cratedig.settings.inputs import LimitSettings
 
@@ -28,7 +28,11 @@ class Audio:
         self._name, self._rate, self._limits, self._samples = printable(os.fspath(path)), rate, limits, 0
         self._decoder: process.Decoder | None = process.take()
         self._decoder.send((os.path.abspath(path), rate, mono, limits))
-        self.tags: Tags = self._receive()
+        self.texts: Texts = self._receive()
+
+    @property
+    def tags(self) -> Tags:
+        return read_tags([self.texts])
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Float32 blocks of bounded size, once. A silent or too short file raises after its last block."""

@@ -13,7 +13,7 @@ from cratedig.audio import timeline
 from cratedig.audio.chunks import Chunk, Decoding, RejectedError, chunk_samples
 from cratedig.audio.file_span import FileSpan
 from cratedig.audio.limits import check_duration, check_format
-from cratedig.audio.tags import read_tags
+from cratedig.audio.tags import gather_texts
 from cratedig.settings.inputs import LimitSettings
 
 # Formats that hold their own audio. Playlists, manifests and scripts (hls, concat, dash, sdp, …) are not among them.
@@ -62,7 +62,8 @@ def decode(file: FileSpan, limits: LimitSettings) -> Decoding:
             frames = timeline.with_gaps_fitted(frames, declared, lambda: _decode_again(file))
     else:
         frames = timeline.by_timestamps(decoded, float(stream.time_base or 0), stream.start_time)
-    return Decoding(read_tags([container.metadata, stream.metadata]), _without_first(delay, _gather(frames, limits)))
+    texts = gather_texts([container.metadata, stream.metadata])
+    return Decoding(texts, _without_first(delay, _gather(frames, limits)))
 
 
 def _open(file: FileSpan, **options: str) -> tuple[InputContainer, av.AudioStream]:

@@ -12,7 +12,8 @@ from cratedig.audio import ffmpeg, mixing, sndfile
 from cratedig.audio.chunks import Chunk, Decoding, RejectedError
 from cratedig.audio.file_span import SCAN_BYTES, FileSpan, ogg_links
 from cratedig.audio.limits import check_duration, check_size
-from cratedig.audio.tags import Tags, printable
+from cratedig.audio.tag_blocks import complete_texts
+from cratedig.audio.tags import Texts, printable
 from cratedig.errors import NotFoundError, StorageError, UnusableAudioError
 from cratedig.settings.inputs import LimitSettings
 
@@ -23,15 +24,15 @@ DITHER_STEPS = 2.5  # dithered silence stays within one step of zero
 CONTAINER_START = re.compile(rb"OggS\x00\x02|fLaC[\x00\x80]|RIFF....WAVE|FORM....AIF|\x00\x00\x00.ftyp", re.DOTALL)
 
 
-def read(path: str, rate: int, mono: bool, limits: LimitSettings) -> Iterator[Tags | np.ndarray]:
+def read(path: str, rate: int, mono: bool, limits: LimitSettings) -> Iterator[Texts | np.ndarray]:
     """The tags, then the blocks."""
     with _opened(path) as file:
         if not file.size:
             raise UnusableAudioError("unreadable: the file is empty")
         check_size(file.size, limits)
         decodings = _decode_links(file, limits)
-        tags, opening = next(decodings)
-        yield tags
+        texts, opening = next(decodings)
+        yield texts
         chunks = itertools.chain(opening, itertools.chain.from_iterable(link.chunks for link in decodings))
         checked = _checked(map(mixing.finite, chunks), limits)
         first = next(checked)
@@ -76,9 +77,9 @@ def _decode(file: FileSpan, limits: LimitSettings) -> Decoding:
     reasons = []
     for span, decoder in ((span, decoder) for span in _possible_starts(file) for decoder in (ffmpeg, sndfile)):
         try:
-            tags, chunks = decoder.decode(span.part(), limits)
+            texts, chunks = decoder.decode(span.part(), limits)
             if first := next(chunks, None):
-                return Decoding(tags, itertools.chain([first], chunks))
+                return Decoding(complete_texts(texts, span), itertools.chain([first], chunks))
             reasons.append("no sound could be decoded")
         except RejectedError as error:
             reasons.append(str(error))

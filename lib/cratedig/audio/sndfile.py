@@ -9,7 +9,7 @@ import numpy as np
 from cratedig.audio.chunks import Chunk, Decoding, RejectedError, chunk_samples
 from cratedig.audio.file_span import FileSpan
 from cratedig.audio.limits import check_format
-from cratedig.audio.tags import read_tags
+from cratedig.audio.tags import gather_texts
 from cratedig.settings.inputs import LimitSettings
 
 
@@ -21,7 +21,7 @@ def decode(file: FileSpan, limits: LimitSettings) -> Decoding:
     except (soundfile.SoundFileError, TypeError) as error:  # TypeError: it wants the format of a .raw file
         raise RejectedError(str(error)) from error
     check_format(sound.samplerate, sound.channels, limits)
-    return Decoding(read_tags([sound.copy_metadata()]), _chunks(sound, soundfile.SoundFileError))
+    return Decoding(gather_texts([sound.copy_metadata()]), _chunks(sound, soundfile.SoundFileError))
 
 
 def _chunks(sound: Any, damage: type[Exception]) -> Iterator[Chunk]:

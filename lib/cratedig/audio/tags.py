@@ -4,16 +4,24 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from cratedig.audio.code_pages import as_bytes, decoded, guess_code_page, is_legacy
+
+# A file's tags as they were written, by `tag_key`. Bytes that are not UTF-8 are surrogates.
+Texts = dict[str, str]
+
 LONGEST_TAG = 1000  # characters; anything longer is lyrics or garbage in the wrong field
-# Lower-case keys as FFmpeg and libsndfile report them, best first. A reissue's original date says who sampled whom.
+CUE_SHEET, LONGEST_CUE_SHEET = "cuesheet", 1 << 20
+# Best first.
 KEYS = {
-    "artist": ("artist", "author", "album_artist", "albumartist", "album artist", "performer"),
+    "artist": ("artist", "author", "albumartist", "performer"),
     "title": ("title",),
-    "album": ("album",),
-    "year": ("originaldate", "originalyear", "tdor", "tory", "wm/originalreleaseyear", "date", "year", "wm/year"),
+    "album": ("album", "albumtitle"),
     "genre": ("genre",),
-    "isrc": ("isrc", "tsrc", "wm/isrc"),
+    "isrc": ("isrc", "tsrc"),
 }
+DATE_KEYS = ("date", "year", "tdrc", "tyer", "tdrl", "releasedate", "releasetime", "datereleased", "daterecorded")
+# A reissue's original date says who sampled whom. Taggers spell it out in many ways, or use an ID3 frame's name.
+ORIGINAL_DATE = re.compile("orig(inal)?(released?)?(date|year|time)(released)?|(date|year)original|[tx]dor|tory?")
 YEAR = re.compile(r"(?<!\d)(1[0-9]{3}|20[0-9]{2})(?:[01]\d[0-3]\d)?(?!\d)")
 CONTROL = re.compile("[\x00-\x1f\x7f-\xa0\ufeff\ufffe\uffff]+")
 
@@ -27,25 +35,41 @@ class Tags(NamedTuple):
     isrc: str | None = None
 
 
-def read_tags(sources: Iterable[Mapping[str, str]]) -> Tags:
-    """Tags from a decoder's dictionaries, of which the earlier wins. Undecodable bytes arrive as surrogates."""
-    found: dict[str, str] = {}
+def tag_key(name: str) -> str:
+    """`ORIGINAL YEAR`, `original_year` and `WM/OriginalYear` are one key."""
+    return re.sub(r"^wm/|[\W_]+", "", name.lower())
+
+
+def gather_texts(sources: Iterable[Mapping[str, str]]) -> Texts:
+    """The tags that matter, from dictionaries of which the earlier wins."""
+    wanted = {CUE_SHEET, *DATE_KEYS, *(key for keys in KEYS.values() for key in keys)}
+    texts: Texts = {}
     for source in sources:
-        for key, value in source.items():
-            if text := _decoded(value):
-                found.setdefault(key.lower(), text)
-    values = {field: [found[key] for key in keys if key in found] for field, keys in KEYS.items()}
-    years = (int(year[1]) for year in map(YEAR.search, values.pop("year")) if year)
-    return Tags(year=next(years, None), **{field: texts[0] for field, texts in values.items() if texts})
+        for name, value in source.items():
+            key = tag_key(name)
+            is_date = key in DATE_KEYS or ORIGINAL_DATE.fullmatch(key)
+            if YEAR.search(value) if is_date else key in wanted and clean_text(value):
+                texts.setdefault(key, value[: LONGEST_CUE_SHEET if key == CUE_SHEET else LONGEST_TAG])
+    return texts
 
 
-def _decoded(value: str) -> str:
-    raw = value[:LONGEST_TAG].encode(errors="surrogateescape")
-    try:
-        text = raw.decode()
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")  # what ID3v1 and RIFF taggers mostly wrote
-    return clean_text(text)
+def legacy_bytes(texts: Texts) -> bytes:
+    """All the text that needs a code page. It was written by one program, so it is judged as one."""
+    return b"\n".join(as_bytes(text) for text in texts.values() if is_legacy(text))
+
+
+def read_tags(sources: Iterable[Mapping[str, str]], code_page: str | None = None) -> Tags:
+    """Tags from dictionaries of which the earlier wins. Without a `code_page`, that of legacy text is guessed."""
+    texts = gather_texts(sources)
+    if not code_page:
+        code_page = guess_code_page(legacy) if (legacy := legacy_bytes(texts)) else "utf-8"
+    years = {key: int(year[1]) for key, text in texts.items() if (year := YEAR.search(text))}
+    original = min((year for key, year in years.items() if ORIGINAL_DATE.fullmatch(key)), default=None)
+    names = {
+        field: next((clean_text(decoded(texts[key], code_page)) or None for key in keys if key in texts), None)
+        for field, keys in KEYS.items()
+    }
+    return Tags(year=original or next((years[key] for key in DATE_KEYS if key in years), None), **names)
 
 
 def clean_text(text: str) -> str:

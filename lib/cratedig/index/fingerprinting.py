@@ -8,13 +8,16 @@ from typing import Any
 import msgspec
 
 from cratedig import storage
-from cratedig.audio.decode import Tags, check_size, open_audio
+from cratedig.audio.decode import check_size, open_audio
+from cratedig.audio.tags import Texts
 from cratedig.errors import UnusableAudioError
 from cratedig.features import packing
 from cratedig.features.extras import EXTRAS
 from cratedig.features.gridhash import signature
+from cratedig.features.levels import LevelMeter
 from cratedig.features.peaks import Peaks, find_peaks
 from cratedig.features.spectrogram import SAMPLE_RATE
+from cratedig.index.labels import label_track
 from cratedig.index.snapshot import Catalog
 from cratedig.settings import FingerprintSettings, LimitSettings
 from cratedig.storage import ObjectInfo
@@ -36,22 +39,25 @@ def audio_file(info: ObjectInfo, limits: LimitSettings) -> Iterator[Path]:
         yield path
 
 
-def read_peaks(path: Path, fingerprint: FingerprintSettings, limits: LimitSettings) -> tuple[Peaks, float, Tags]:
+def read_peaks(
+    path: Path, fingerprint: FingerprintSettings, limits: LimitSettings, meter: LevelMeter | None = None
+) -> tuple[Peaks, float, Texts]:
     """A file's peaks, length in seconds and tags."""
     with open_audio(path, rate=SAMPLE_RATE, limits=limits) as audio:
-        peaks = find_peaks(audio.blocks(), fingerprint)
+        peaks = find_peaks(meter.listening_to(audio.blocks()) if meter else audio.blocks(), fingerprint)
     if not len(peaks):
         raise UnusableAudioError("silent: nothing in it changes, or rises above the noise floor")
-    return peaks, audio.seconds, audio.tags
+    return peaks, audio.seconds, audio.texts
 
 
 def fingerprint_track(info: ObjectInfo, catalog: Catalog) -> tuple[dict[str, Any], Recording]:
     """A row of schema.DESCRIBED, and the features. Raises UnusableAudioError or StorageError."""
     with audio_file(info, catalog.limits) as path:
-        peaks, seconds, tags = read_peaks(path, catalog.fingerprint, catalog.limits)
+        peaks, seconds, texts = read_peaks(path, catalog.fingerprint, catalog.limits, meter := LevelMeter())
         extras = _read_extras(path, catalog.extras, catalog.limits)
     packed = packing.pack(peaks)
-    row = {"seconds": seconds, **tags._asdict(), "digest": packing.digest(packed)}
+    labels = label_track(info.uri, seconds, texts, catalog.code_page)
+    row = {"seconds": seconds, **labels, "digest": packing.digest(packed), "levels": meter.packed()}
     return row, Recording(packed.tobytes(), signature(peaks, catalog.gridhash).tolist(), extras)
 
 

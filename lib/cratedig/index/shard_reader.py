@@ -13,6 +13,7 @@ import pyarrow as pa
 from cratedig.features import packing
 from cratedig.features.hashes import HASH_COUNT
 from cratedig.features.peaks import Peaks
+from cratedig.index import schema
 from cratedig.index.files import ParquetReader, read_parquet
 from cratedig.index.snapshot import Shard
 from cratedig.match.landmarks.catalog import POSTING, Postings, StrongPeaks, Timeline
@@ -34,7 +35,7 @@ class ShardReader:
 
     @cached_property
     def _every_track(self) -> pa.Table:
-        return read_parquet(self._root, self.shard.tracks)
+        return schema.completed(read_parquet(self._root, self.shard.tracks), schema.TRACKS)
 
     @cached_property
     def tracks(self) -> pa.Table:
