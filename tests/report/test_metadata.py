@@ -1,5 +1,7 @@
 import datetime
 import gzip
+import json
+import plistlib
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -97,3 +99,39 @@ def test_warnings_instead_of_silent_losses(tmp_path):
 def test_a_stray_byte_leaves_the_utf8_around_it(tmp_path):
     (tmp_path / "t.csv").write_bytes("path,artist\ncafé.mp3,".encode() + "Björk".encode("cp1252"))
     assert read(tmp_path / "t.csv") == [("café.mp3", "Björk", None)]
+
+
+TITLE = '"Heroes" (12" Mix)'
+EXPORTS = {
+    "beets.csv": 'path,artist,title,year,original_year\n/m/a.mp3,The Band,"""Heroes"" (12"" Mix)",2011,1972\n',
+    "no original.csv": 'path,artist,title,year,original_year\n/m/a.mp3,The Band,"""Heroes"" (12"" Mix)",1972,0000\n',
+    "itunes.txt": f"Name\tArtist\tAlbum Artist\tYear\tDate Added\tLocation\r"
+    f"{TITLE}\tThe Band\tVA\t1972\t1/2/2020\t/m/a.mp3\r",
+    "rekordbox.txt": f"#\tTrack Title\tArtist\tYear\tLocation\r\n1\t{TITLE}\tThe Band\t1972\t/m/a.mp3\r\n",
+    "share.csv": 'Name;Full Name;Contributing artists;Title;Year\na.mp3;/m/a.mp3;The Band;"""Heroes"" (12"" Mix)";1972',
+    "beets.json": json.dumps([{"path": "/m/a.mp3", "artist": "The Band", "title": TITLE, "original_year": 1972}]),
+    "itunes.xml": plistlib.dumps(
+        {"Tracks": {"1": {"Name": TITLE, "Artist": "The Band", "Year": 1972, "Location": "/m/a.mp3"}}, "Playlists": []}
+    ).decode(),
+    "rekordbox.xml": f"<DJ_PLAYLISTS><COLLECTION><TRACK Name='{TITLE}' Artist='The Band' Year='1972' "
+    "Location='/m/a.mp3'><TEMPO Bpm='90'/></TRACK></COLLECTION><NODE><TRACK Key='1'/></NODE></DJ_PLAYLISTS>",
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_what_players_export(tmp_path, name):
+    (tmp_path / name).write_bytes(EXPORTS[name].encode("utf-16" if name.endswith(".txt") else "utf-8"))
+    warnings = []
+    (batch,) = read_metadata(str(tmp_path / name), warn=warnings.append)
+    given = [{field: value for field, value in row.items() if value} for row in batch.to_pylist()]
+    assert (given, warnings) == ([{"path": "/m/a.mp3", "artist": "The Band", "title": TITLE, "year": 1972}], [])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [("a.xml", "<plist><dict>", "cut short"), ("a.json", '[{"path"', "cut short"), ("a.xml", "<html/>", "no tracks")],
+)
+def test_a_damaged_export_names_the_cause(tmp_path, name, text, cause):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(CratedigError, match=cause):
+        read(tmp_path / name)

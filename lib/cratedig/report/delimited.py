@@ -10,6 +10,7 @@ from cratedig.report.csv_text import unguard
 from cratedig.storage.text import LONGEST_LINE, read_lines
 
 DELIMITERS = ",;\t|"
+QUOTED = re.compile(r'"(?=.*(?:[,;]|""))(?:[^"]|"")*"|"[^"]*[/\\][^"]*"')
 HEADER_LINES = 50  # titles and notes above a header are far shorter
 
 
@@ -19,16 +20,22 @@ def column_name(heading: str) -> str:
 
 
 def read_rows(
-    uri: str, *, required: Sequence[str], warn: Callable[[str], object] | None = None
+    uri: str,
+    *,
+    required: Sequence[str],
+    aliases: Sequence[str] = (),
+    warn: Callable[[str], object] | None = None,
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line number and its trimmed cells by `column_name`, streaming.
 
-    The header is the first line that holds all the `required` columns, and it settles the delimiter. Blank rows and
-    repeats of the header are passed over; cells missing from the end of a row are empty.
+    The header is the first line that holds all the `required` columns or one of their `aliases`, and it settles the
+    delimiter. Blank rows and repeats of the header are passed over; cells missing from the end of a row are empty.
     """
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     lines = read_lines(uri, warn=warn)
-    header_line, delimiter, names = _find_header(uri, lines, required)
+    header_line, delimiter, names, is_players = _find_header(uri, lines, required, aliases)
+    if is_players:
+        lines = map(_with_stray_quotes_as_text, lines)
     for line, cells in _split(uri, lines, delimiter, header_line):
         if any(cells[len(names) :]):
             raise CratedigError(
@@ -40,7 +47,10 @@ def read_rows(
             yield line, dict(itertools.zip_longest(names, cells[: len(names)], fillvalue=""))
 
 
-def _find_header(uri: str, lines: Iterator[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def _find_header(
+    uri: str, lines: Iterator[str], required: Sequence[str], aliases: Sequence[str]
+) -> tuple[int, str, list[str], bool]:
+    """Its line number, the delimiter, the names, and whether it is as iTunes and rekordbox write one."""
     first = ""
     for number, line in enumerate(itertools.islice(lines, HEADER_LINES), 1):
         first = first or line.strip()
@@ -48,13 +58,25 @@ def _find_header(uri: str, lines: Iterator[str], required: Sequence[str]) -> tup
             (delimiter, [column_name(cell) for cell in next(_reader([line.replace("\0", "")], delimiter), [])])
             for delimiter in DELIMITERS
         ]
-        if fitting := [reading for reading in readings if set(required) <= set(reading[1])]:
+        if fitting := [reading for reading in readings if _is_header(reading[1], required, aliases)]:
             delimiter, names = max(fitting, key=lambda reading: len(reading[1]))
             if repeated := [name for name in names if name and names.count(name) > 1]:
                 raise CratedigError(f"{uri}, line {number}: two columns are called {repeated[0]!r}; rename one")
-            return number, delimiter, names
+            return number, delimiter, names, delimiter == "\t" and "location" in names and '"' not in line
     found = f"it begins {first[:80]!r}" if first else "it is empty"
     raise CratedigError(f"{uri} needs a header row with {' and '.join(map(repr, required))}, but {found}")
+
+
+def _is_header(names: list[str], required: Sequence[str], aliases: Sequence[str]) -> bool:
+    return set(required) <= set(names) or (len(names) > 1 and not set(aliases).isdisjoint(names))
+
+
+def _with_stray_quotes_as_text(line: str) -> str:
+    """Players quote nothing, so `"Heroes" (Live)` is a title. Only a cell that a spreadsheet had to quote is quoted."""
+    if '"' not in line:
+        return line
+    cells = line.rstrip("\r\n").split("\t")
+    return "\t".join(cell if QUOTED.fullmatch(cell) else '"' + cell.replace('"', '""') + '"' for cell in cells) + "\n"
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

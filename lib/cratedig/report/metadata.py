@@ -1,4 +1,4 @@
-"""Metadata tables: CSV or Parquet with a `path` column and any of the tags."""
+"""Metadata tables: CSV, Parquet or a player's library, with a path and any of the tags."""
 
 import difflib
 import itertools
@@ -13,6 +13,8 @@ from cratedig import storage
 from cratedig.audio.tags import YEAR, Tags, clean_text
 from cratedig.errors import CratedigError
 from cratedig.report.delimited import column_name, read_rows
+from cratedig.report.headings import PATH_HEADINGS, columns_by_field
+from cratedig.report.library_exports import SUFFIXES, Row, export_rows
 from cratedig.storage.text import require_file
 
 METADATA_SCHEMA = pa.schema([(name, pa.int32() if name == "year" else pa.string()) for name in ("path", *Tags._fields)])
@@ -22,7 +24,6 @@ GROUPED_YEAR = re.compile(r"([12])[.,' \xa0\u202f’](\d{3})(?:[.,]0+)?")  # a s
 SCIENTIFIC = re.compile(r"[12][.,]\d+[eE]\+?0*3")
 
 Warn = Callable[[str], object]
-Row = tuple[str, dict[str, str]]  # where it is, for messages, and its cells
 
 
 def read_metadata(uri: str, *, warn: Warn | None = None) -> Iterator[pa.RecordBatch]:
@@ -54,14 +55,18 @@ def parse_year(text: str) -> int | None:
 def _records(uri: str, rows: Iterable[Row], warn: Warn | None) -> Iterator[dict[str, object]]:
     bad_years, first_problem = 0, ""
     for number, (where, cells) in enumerate(rows):
-        if not number:
-            _check_columns(uri, list(cells), warn)
-        texts = {tag: clean_text(cells.get(tag, "")) for tag in Tags._fields} | {"path": cells["path"]}
-        record: dict[str, object] = {name: text for name, text in texts.items() if text not in NULLS}
+        columns = columns_by_field(tuple(cells))
+        if not number and not uri.lower().endswith(SUFFIXES):
+            _check_columns(uri, list(cells), columns, warn)
+        texts = {field: [clean_text(cells[name]) for name in columns[field]] for field in Tags._fields}
+        texts["path"] = [cells[name] for name in columns["path"]]
+        record: dict[str, object] = {
+            field: next((text for text in some if text not in NULLS), None) for field, some in texts.items()
+        }
         try:
-            record["year"] = parse_year(texts["year"])
-        except ValueError:
-            problem = f"{where}: {cells['year']!r} is not a year; write four digits or a date such as 1972-05-31"
+            record["year"] = next(filter(None, map(parse_year, texts["year"])), None)
+        except ValueError as error:
+            problem = f"{where}: {error.args[0]!r} is not a year; write four digits or a date such as 1972-05-31"
             if not warn:
                 raise CratedigError(problem) from None
             record["year"], bad_years, first_problem = None, bad_years + 1, first_problem or problem
@@ -70,15 +75,15 @@ def _records(uri: str, rows: Iterable[Row], warn: Warn | None) -> Iterator[dict[
         warn(f"{first_problem} (years ignored: {bad_years})")
 
 
-def _check_columns(uri: str, names: list[str], warn: Warn | None) -> None:
-    missing = [tag for tag in Tags._fields if tag not in names]
+def _check_columns(uri: str, names: list[str], columns: dict[str, list[str]], warn: Warn | None) -> None:
+    missing = [tag for tag in Tags._fields if not columns[tag]]
     if len(missing) == len(Tags._fields):
         raise CratedigError(f"{uri} has none of the columns {', '.join(missing)}; it has {', '.join(map(repr, names))}")
     for name in names:
         similar = difflib.get_close_matches(name, missing, 1, 0.75) or [
             tag for tag in missing if tag in name.split("_")
         ]
-        if warn and similar and name not in METADATA_SCHEMA.names:
+        if warn and similar and not any(name in used for used in columns.values()):
             warn(f"{uri}: the column {name!r} is ignored; rename it if it is {similar[0]!r}")
 
 
@@ -89,8 +94,10 @@ def _rows(uri: str, warn: Warn | None) -> Iterator[Row]:
             yield from _parquet_rows(part)
     elif uri.lower().endswith(".parquet") or storage.read_bytes(uri, 0, 4) == b"PAR1":
         yield from _parquet_rows(require_file(uri))
+    elif uri.lower().endswith(SUFFIXES):
+        yield from export_rows(uri)
     else:
-        for line, cells in read_rows(uri, required=["path"], warn=warn):
+        for line, cells in read_rows(uri, required=["path"], aliases=PATH_HEADINGS, warn=warn):
             yield f"{uri}, line {line}", cells
 
 
@@ -100,9 +107,10 @@ def _parquet_rows(info: storage.ObjectInfo) -> Iterator[Row]:
             with open(path, "rb") as file:
                 table = pq.ParquetFile(file)
                 names = {column_name(name): name for name in table.schema_arrow.names}
-                if "path" not in names:
+                columns = columns_by_field(tuple(names))
+                if not columns["path"]:
                     raise CratedigError(f"{info.uri} needs a 'path' column; it has {', '.join(map(repr, names))}")
-                wanted = {name: heading for name, heading in names.items() if name in METADATA_SCHEMA.names}
+                wanted = {name: names[name] for used in columns.values() for name in used}
                 numbers, unread = itertools.count(1), dict.fromkeys(names, "")
                 for batch in table.iter_batches(BATCH_ROWS, columns=list(wanted.values())):
                     texts = pa.record_batch({name: _as_text(batch[heading]) for name, heading in wanted.items()})

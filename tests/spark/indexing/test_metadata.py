@@ -46,3 +46,34 @@ def test_rows_find_their_tracks_and_the_rest_are_counted(spark, tmp_path):
     parts = ["Windows-1252", "no track: 2, such as 'absent.mp3'", "folders: 1, such as '01.mp3'", "disagree: 2"]
     assert len(warnings) == len(parts)
     assert all(part in " ".join(warnings) for part in parts)
+
+
+ELSEWHERE = {
+    r"D:\Music\Old Soul\Café Groove.mp3": "Old Soul/Café Groove.mp3",
+    r"\\nas\music\OLD SOUL\share.mp3": "Old Soul/share.mp3",
+    "file://localhost/m/Old%20Soul/Caf%C3%A9%20%231.mp3": "Old Soul/Café #1.mp3",
+    "file://localhost/C:/Users/me/Old%20Soul/itunes.mp3": "Old Soul/itunes.mp3",
+    "Macintosh HD:Users:me:Old Soul:mac.mp3": "Old Soul/mac.mp3",
+    "/Volumes/Crates/Funk/Deeper Down.mp3": "sorted/Funk/Deeper Down.mp3",
+    "/m/top.mp3": "top.mp3",
+    r"D:\Music\Not Indexed\top.mp3": None,
+    r"D:\Music\Another Band\Hits\01.mp3": None,
+    r"D:\Music\Live\Encore.mp3": None,
+    r"D:\One\flat.mp3": None,
+    r"D:\Two\flat.mp3": None,
+}
+UNTOUCHED = ["The Band/Hits/01.mp3", "a/Live/Encore.mp3", "b/Live/Encore.mp3", "flat.mp3"]
+
+
+def test_paths_of_another_machine_find_their_tracks_and_doubt_is_reported(spark, tmp_path):
+    expected = {f"/m/{name}": path for path, name in ELSEWHERE.items() if name} | {f"/m/{n}": None for n in UNTOUCHED}
+    schema = pa.schema([("uri", pa.string()), *METADATA_SCHEMA.remove(0)])
+    tracks = spark.createDataFrame(pa.Table.from_pylist([{"uri": uri} for uri in expected], schema))
+    (tmp_path / "t.csv").write_text("path,title\n" + "".join(f"{path},{path}\n" for path in ELSEWHERE))
+
+    result, warnings = apply_metadata(spark, tracks, str(tmp_path / "t.csv"), ["/m"])
+
+    assert {row.uri: row.title for row in result.collect()} == expected
+    parts = ["equally well: 2", "no track: 2", "folders: 1"]
+    assert len(warnings) == len(parts)
+    assert all(part in " ".join(warnings) for part in parts)

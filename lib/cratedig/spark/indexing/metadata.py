@@ -1,11 +1,8 @@
 """A metadata table laid over the tracks' own tags."""
 
 import functools
-import re
-import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, Window
@@ -16,15 +13,18 @@ from cratedig import storage
 from cratedig.audio.tags import Tags
 from cratedig.report.metadata import METADATA_SCHEMA, read_metadata
 from cratedig.settings import StorageSettings
+from cratedig.spark.indexing.table_paths import key_of, row_endings, spelling_of, track_endings
 from cratedig.spark.listing import source_uris
 from cratedig.storage.sources import folder_and_glob
-from cratedig.storage.uris import FILE_SCHEME, S3_SCHEME
 
 TAGS = Tags._fields
-# `spelling` is a path with its slashes tidied; `key` also ignores case and Unicode form. A row with a `warning` is
-# a message from the reader and holds nothing else.
-ROWS = pa.schema(
-    [*METADATA_SCHEMA, ("row", pa.int64()), ("spelling", pa.string()), ("key", pa.string()), ("warning", pa.string())]
+WHOLE = 2**31 - 1  # what a path that needs no shortening shares with its track
+# `spelling` is a path with its slashes tidied. A row with a `warning` is only a message from the reader.
+ROWS = pa.schema([*METADATA_SCHEMA, ("row", pa.int64()), ("spelling", pa.string()), ("warning", pa.string())])
+# A row's path less so many `dropped` folders. `key` ignores case and Unicode form. One that is not `telling` names only
+# a track whose whole path from its source it is.
+ENDINGS = pa.schema(
+    {"spelling": pa.string(), "ending": pa.string(), "key": pa.string(), "dropped": pa.int32(), "telling": pa.bool_()}
 )
 # Every ending of a track's URI. One is `anchored` if it is the whole URI or the path from a source.
 NAMES = pa.schema([("uri", pa.string()), ("name", pa.string()), ("key", pa.string()), ("anchored", pa.bool_())])
@@ -41,27 +41,45 @@ def apply_metadata(
     table_uri = storage.normalize(table_uri)
     read = functools.partial(_read_rows, uri=table_uri, settings=storage.configured(), call=uuid.uuid4().hex)
     rows = spark.range(1, numPartitions=1).mapInArrow(read, from_arrow_schema(ROWS))
-    roots = frozenset(_spelling(folder_and_glob(uri)[0]).rstrip("/") for uri in source_uris(sources))
+    roots = frozenset(spelling_of(folder_and_glob(uri)[0]).rstrip("/") for uri in source_uris(sources))
     names = tracks.select("uri").mapInArrow(functools.partial(_list_names, roots=roots), from_arrow_schema(NAMES))
     resolved = _resolve(rows, names).persist()
-    values = _merge(resolved.where(F.col("tracks") == 1))
+    values = _merge(resolved.where((F.col("tracks") == 1) & ~F.col("contested")))
     columns = [F.coalesce(f"table_{name}", name).alias(name) if name in TAGS else name for name in tracks.columns]
     return tracks.join(values, "uri", "left").select(*columns), _warnings(table_uri, resolved, values)
 
 
 def _resolve(rows: DataFrame, names: DataFrame) -> DataFrame:
     """Each row with how many `tracks` its path fits best, how loosely (`misfit`), and the `uri` of one of them."""
+    endings = rows.select("spelling").dropna().distinct().mapInArrow(_list_endings, from_arrow_schema(ENDINGS))
     # Counting before the join keeps a name that a thousand albums share, such as 01.mp3, from multiplying rows.
-    paths = rows.select("key", "spelling").distinct()
-    misfit = 2 * (F.col("name") != F.col("spelling")).cast("int") + (~F.col("anchored")).cast("int")
+    named = names.groupBy("key", "name", "anchored").agg(F.count("*").alias("tracks"), F.min("uri").alias("uri"))
+    # Another machine's spelling of a name says nothing about which of two tracks is meant.
+    is_respelt = (F.col("name") != F.col("ending")) & (F.col("dropped") == 0)
+    misfit = 4 * F.col("dropped") + 2 * is_respelt.cast("int") + (~F.col("anchored")).cast("int")
+    shared = F.when(F.col("dropped") > 0, F.length("key")).otherwise(WHOLE).alias("shared")
     fits = (
-        paths.join(names, "key", "inner")
-        .groupBy("spelling", misfit.alias("misfit"))
-        .agg(F.count("*").alias("tracks"), F.min("uri").alias("uri"))
+        endings.join(named, "key", "inner")
+        .where(F.col("telling") | F.col("anchored"))
+        .groupBy("spelling", misfit.alias("misfit"), shared)
+        .agg(F.sum("tracks").alias("tracks"), F.min("uri").alias("uri"))
         .withColumn("place", F.row_number().over(Window.partitionBy("spelling").orderBy("misfit")))
         .where(F.col("place") == 1)
     )
-    return rows.join(fits, "spelling", "left").select("path", *TAGS, "row", "warning", "misfit", "tracks", "uri")
+    columns = ["path", *TAGS, "row", "warning", "misfit", "tracks", "uri", "contested"]
+    return rows.join(_closest_claims(fits), "spelling", "left").select(*columns)
+
+
+def _closest_claims(fits: DataFrame) -> DataFrame:
+    """Of the files elsewhere that end like one track, only the closest is it. Equally close ones are `contested`."""
+    claims = Window.partitionBy("uri", F.col("tracks") == 1)
+    closest = fits.withColumn("most", F.max("shared").over(claims)).where(
+        (F.col("shared") == F.col("most")) | (F.col("tracks") > 1)
+    )
+    path = F.lower("spelling")
+    return closest.withColumn(
+        "contested", (F.col("shared") < WHOLE) & (F.min(path).over(claims) != F.max(path).over(claims))
+    )
 
 
 def _merge(matched: DataFrame) -> DataFrame:
@@ -79,6 +97,7 @@ def _warnings(table_uri: str, resolved: DataFrame, values: DataFrame) -> list[st
         F.when(F.col("warning").isNotNull(), F.col("warning"))
         .when(F.col("tracks").isNull(), "rows that match no track")
         .when(F.col("tracks") > 1, "rows whose path fits several tracks, and needs more of its folders")
+        .when(F.col("contested"), "rows of different files that fit one track equally well")
     )
     conflicts = values.where("disagree").select(F.lit("tracks whose rows disagree"), "uri", F.lit(0))
     problems = resolved.select(problem.alias("problem"), "path", "row").union(conflicts).where("problem is not null")
@@ -98,8 +117,8 @@ def _read_rows(
     warnings: list[str] = []
     count = 0
     for batch in read_metadata(uri, warn=warnings.append):
-        spellings = [_spelling(path or "") for path in batch["path"].to_pylist()]
-        added = [range(count, count + len(batch)), spellings, list(map(_key, spellings)), [None] * len(batch)]
+        spellings = [spelling_of(path or "") for path in batch["path"].to_pylist()]
+        added = [range(count, count + len(batch)), spellings, [None] * len(batch)]
         yield pa.record_batch([*batch.columns, *added], schema=ROWS)
         count += len(batch)
     yield pa.RecordBatch.from_pylist([{"warning": warning} for warning in warnings], ROWS)
@@ -108,29 +127,20 @@ def _read_rows(
 def _list_names(batches: Iterable[pa.RecordBatch], *, roots: frozenset[str]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         names = [
-            (uri, name, _key(name), anchored)
+            (uri, name, key_of(name), anchored)
             for uri in batch["uri"].to_pylist()
-            for name, anchored in _endings(_spelling(uri), roots)
+            for name, anchored in track_endings(spelling_of(uri), roots)
         ]
         if names:
             yield pa.record_batch(list(zip(*names, strict=True)), schema=NAMES)
 
 
-def _endings(path: str, roots: frozenset[str]) -> Iterator[tuple[str, bool]]:
-    yield path, True
-    for slash in re.finditer("/(?!/)", path):
-        yield path[slash.end() :], path[: slash.start()] in roots
-
-
-def _spelling(path: str) -> str:
-    if path.startswith(FILE_SCHEME):
-        try:
-            path = unquote(path[len(FILE_SCHEME) :], errors="strict")
-        except UnicodeDecodeError:  # such a name is most often in Windows-1252, and the table has it as text
-            path = unquote(path[len(FILE_SCHEME) :], "cp1252")
-    path = re.sub("^s3[an]://", S3_SCHEME, path.replace("\\", "/"))
-    return re.sub(r"^(?:\./)+", "", path)
-
-
-def _key(spelling: str) -> str:
-    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", spelling).casefold())
+def _list_endings(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        endings = [
+            (spelling, ending, key_of(ending), dropped, telling)
+            for spelling in batch["spelling"].to_pylist()
+            for dropped, (ending, telling) in enumerate(row_endings(spelling))
+        ]
+        if endings:
+            yield pa.record_batch(list(zip(*endings, strict=True)), schema=ENDINGS)
