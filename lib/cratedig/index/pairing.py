@@ -11,12 +11,11 @@ import pyarrow.parquet as pq
 from cratedig import storage
 from cratedig.errors import NotFoundError
 from cratedig.index import schema
+from cratedig.index.kin import Kin, kinship_evidence, stored_recording
 from cratedig.index.searching import Row, SearchPlan, passage_row
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.index.snapshot import Shard
-from cratedig.match.landmarks.catalog import Timeline
 from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.releases import is_release, is_same_recording
 from cratedig.match.landmarks.search import alignments, best_passages
 from cratedig.match.landmarks.verify import Alignment
 
@@ -76,16 +75,18 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
         query = Query(source.recording_peaks(member.recording), seconds, plan.fingerprint.peak_ranks, plan.effort)
         threshold, releases = plan.threshold(seconds), 0
         elders = {other.recording for other in tracks.members if other.precedes(member)}
-        verified = _with_few_releases(alignments(query, target, threshold, wanted), seconds, target.timeline, elders)
+        kin = Kin(stored_recording(source, member.recording), target)
+        verified = _with_few_releases(alignments(query, target, threshold, wanted), kin, elders)
         for number, passages in best_passages(query, target, verified, threshold).items():
-            same = is_same_recording(passages, seconds, target.timeline.seconds[number])
-            if (releases := releases + same) <= MOST_RELEASES or not same:
-                pair = {"query": member.digest, "track": digests[number], "same_recording": same}
-                yield from (pair | passage_row(passage, with_hits=not same) for passage in passages)
+            pair = {"query": member.digest, "track": digests[number], "same_recording": False}
+            if not (kinship := kin.of_passages(number, passages)):
+                yield from (pair | passage_row(passage, with_hits=True) for passage in passages)
+            elif not kinship.kind.is_duplicate or (releases := releases + 1) <= MOST_RELEASES:
+                yield from (pair | row for row in kinship_evidence(kinship, passages[0].score))
 
 
 def _with_few_releases(
-    verified: Iterator[tuple[int, Alignment]], seconds: float, timeline: Timeline, elders: set[int]
+    verified: Iterator[tuple[int, Alignment]], kin: Kin, elders: set[int]
 ) -> list[tuple[int, Alignment]]:
     """The alignments, less those of the query's surplus releases.
 
@@ -95,7 +96,7 @@ def _with_few_releases(
     releases: dict[int, Alignment] = {}
     for number, alignment in verified:
         every.append((number, alignment))
-        if number not in releases and is_release([alignment], seconds, timeline.seconds[number]):
+        if number not in releases and (kinship := kin.of_alignment(number, alignment)) and kinship.kind.is_duplicate:
             releases[number] = alignment
             if len(earlier := elders & releases.keys()) == MOST_RELEASES:
                 return [(number, releases[number]) for number in sorted(earlier)]

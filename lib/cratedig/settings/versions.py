@@ -37,7 +37,7 @@ class DuplicateSettings(Section, frozen=True):
     ] = 20
     min_overlap: Annotated[
         float, Meta(gt=0, le=1, description="Duplicates share at least this much of the longer track's sound.")
-    ] = 0.5
+    ] = 0.55
     min_similarity: Annotated[
         float, Meta(gt=0, le=1, description="The estimated Jaccard index from which similar reports a match.")
     ] = 0.06

@@ -13,7 +13,6 @@ from cratedig.match.landmarks.catalog import MemoryCatalog
 from cratedig.match.landmarks.effort import EFFORTS, IDENTIFY, NORMAL
 from cratedig.match.landmarks.occurrences import find_occurrences
 from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.releases import is_same_recording
 from cratedig.match.landmarks.rivals import echoes
 from cratedig.match.landmarks.search import search, work_done
 from cratedig.match.landmarks.verify import Alignment
@@ -148,14 +147,12 @@ def test_times_are_right_ten_hours_into_both_sides():
     assert passage.track_start - passage.query_start == pytest.approx(980, abs=0.02)
 
 
-def test_a_vinyl_rip_that_runs_fast_is_the_same_recording(catalog):
+def test_a_vinyl_rip_that_runs_fast_is_one_passage(catalog):
     rip = repitch(track(2), 12 * np.log2(1.025)) + np.random.default_rng(0).normal(
         0, 0.005, round(SECONDS * RATE / 1.025)
     )
     passages = find(catalog, rip, IDENTIFY)[2]
     assert [passage.tempo for passage in passages] == pytest.approx([1.025], abs=0.001)
-    assert is_same_recording(passages, len(rip) / RATE, SECONDS)
-    assert not is_same_recording(passages, 2 * SECONDS, SECONDS)  # half of a mix
 
 
 def test_unrelated_music_does_not_match(catalog):

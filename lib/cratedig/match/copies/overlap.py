@@ -1,27 +1,23 @@
-"""Whether two tracks are one recording, and which stretches they share.
+"""Which stretches two tracks share, at one speed.
 
-Copies keep their pitch and speed, so landmarks only have to vote on offsets, which takes a small part of the time of
-the search for samples. A stretch is shared if most of each track's strong peaks are in the other one. Asking both ways
-tells a copy from a song that plays the other under new parts.
+Landmarks only have to vote on offsets, which takes a small part of the time of the search for samples.
+A stretch is shared if most of each track's strong peaks are in the other one. Asking both ways tells a copy from a song
+that plays the other under new parts.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cratedig.compiled import kernel
 from cratedig.features.hashes import PARTNER_RANKS, STEPS_PER_SEMITONE, find_triplets
 from cratedig.features.peaks import TICK_SECONDS, Peaks, hertz_of
-from cratedig.settings.matching import FingerprintSettings
+from cratedig.match.copies.nearby import NEAR_SECONDS, are_found
+from cratedig.match.copies.speed import LANDMARKS, equal_keys
 
 USED_RANKS = PARTNER_RANKS  # weaker peaks play no part, so callers need not carry them
 STRONG_RANKS = 5
-LANDMARKS = FingerprintSettings(anchor_ranks=STRONG_RANKS, partners=3)
-MOST_REPEATS = 16  # of one landmark that vote; a loop has hundreds
 VOTE_TICKS = 4
 MOST_OFFSETS = 24  # one for each cut of an edit, and some for the bars that a song repeats
-# How far a lossy codec moves a peak. A held note's maximum wanders most.
-NEAR_SECONDS, NEAR_HZ = 0.04, 2.5
 # Copies have over 0.85 of each other's strong peaks, a track under as loud a one about 0.4, and strangers under 0.1.
 BREAK_EVEN = 0.5
 LEAST_AGREEMENT = 0.75
@@ -70,16 +66,19 @@ class _Trial:
     """The strong peaks of both tracks on the query's clock at one offset, and which the other track has too."""
 
     def __init__(self, ours: _Side, theirs: _Side, offset: float) -> None:
-        forth = _found(ours.strong_seconds + offset, ours.strong_hertz, theirs.seconds, theirs.hertz)
-        back = _found(theirs.strong_seconds - offset, theirs.strong_hertz, ours.seconds, ours.hertz)
+        forth = are_found(ours.strong_seconds + offset, ours.strong_hertz, theirs.seconds, theirs.hertz)
+        back = are_found(theirs.strong_seconds - offset, theirs.strong_hertz, ours.seconds, ours.hertz)
         seconds = np.concatenate([ours.strong_seconds, theirs.strong_seconds - offset])
         order = np.argsort(seconds, kind="stable")
         self.offset, self.seconds, self.found = offset, seconds[order], np.concatenate([forth, back])[order]
         self.is_ours = order < len(forth)
 
     def best_run(self, taken: list[Shared], shortest: float) -> tuple[float, Shared] | None:
-        """The best stretch that avoids those taken, after its score."""
-        gains = self.found - BREAK_EVEN
+        """The best stretch that avoids those taken, after its score. One that spans too much damage is cut shorter."""
+        return self._best_run(taken, shortest, BREAK_EVEN) or self._best_run(taken, shortest, LEAST_AGREEMENT)
+
+    def _best_run(self, taken: list[Shared], shortest: float, break_even: float) -> tuple[float, Shared] | None:
+        gains = self.found - break_even
         for other in taken:
             for start in (other.query_start, other.query_start + other.offset - self.offset):
                 first, last = np.searchsorted(
@@ -93,7 +92,7 @@ class _Trial:
         if len(found) < FEWEST_PEAKS or not (_agrees(found[is_ours]) and _agrees(found[~is_ours])):
             return None
         stretch = Shared(float(self.seconds[first]), float(self.seconds[last - 1]), self.offset)
-        return (totals[last] - totals[first], stretch) if stretch.seconds >= shortest else None
+        return (float((found - BREAK_EVEN).sum()), stretch) if stretch.seconds >= shortest else None
 
 
 def _agrees(found: np.ndarray) -> bool:
@@ -105,13 +104,8 @@ def _agrees(found: np.ndarray) -> bool:
 def _likely_offsets(query: Peaks, track: Peaks) -> list[float]:
     """By how many seconds the track may be later, most votes first."""
     (our_keys, our_ticks), (their_keys, their_ticks) = _landmarks(query), _landmarks(track)
-    first, last = np.searchsorted(their_keys, our_keys), np.searchsorted(their_keys, our_keys, "right")
-    # Of a landmark's many repeats, those around the same place in the other track's sequence of them.
-    place = np.arange(len(our_keys)) - np.searchsorted(our_keys, our_keys)
-    counts = np.minimum(last - first, MOST_REPEATS)
-    first = np.clip(first + place - MOST_REPEATS // 2, first, last - counts)
-    partners = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-    lags = np.sort(their_ticks[partners] - np.repeat(our_ticks, counts))
+    here, there = equal_keys(our_keys, their_keys)
+    lags = np.sort(their_ticks[there] - our_ticks[here])
     begins, ends = np.searchsorted(lags, lags - VOTE_TICKS), np.searchsorted(lags, lags + VOTE_TICKS, "right")
     votes = ends - begins
     offsets: list[float] = []
@@ -123,11 +117,10 @@ def _likely_offsets(query: Peaks, track: Peaks) -> list[float]:
 
 
 def _landmarks(peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
-    """Each triplet's hash with its anchor's semitone, sorted, and its tick."""
+    """Each triplet's hash with its anchor's semitone, and its tick."""
     triplets = find_triplets(peaks, LANDMARKS)
     keys = triplets.hash.astype(np.int64) << 8 | (triplets.pitch + STEPS_PER_SEMITONE // 2) // STEPS_PER_SEMITONE
-    order = np.argsort(keys, kind="stable")
-    return keys[order], triplets.tick[order].astype(np.int64)
+    return keys, triplets.tick.astype(np.int64)
 
 
 def _snapped(stretch: Shared, every: list[Shared], query_seconds: float, track_seconds: float) -> Shared:
@@ -139,17 +132,3 @@ def _snapped(stretch: Shared, every: list[Shared], query_seconds: float, track_s
     if stretch is every[-1] and latest - end < SNAP_SECONDS:
         end = latest
     return Shared(start, end, stretch.offset)
-
-
-@kernel
-def _found(seconds: np.ndarray, hertz: np.ndarray, other_seconds: np.ndarray, other_hertz: np.ndarray) -> np.ndarray:
-    found = np.zeros(len(seconds), np.bool_)
-    first = 0
-    for peak in range(len(seconds)):
-        while first < len(other_seconds) and other_seconds[first] < seconds[peak] - NEAR_SECONDS:
-            first += 1
-        other = first
-        while other < len(other_seconds) and other_seconds[other] <= seconds[peak] + NEAR_SECONDS:
-            found[peak] |= abs(other_hertz[other] - hertz[peak]) <= NEAR_HZ
-            other += 1
-    return found

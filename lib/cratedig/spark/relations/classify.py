@@ -1,4 +1,4 @@
-"""From evidence that two recordings share audio to what that means: samples, shared_source, duplicate or undirected."""
+"""From evidence that two recordings share audio to what that means. docs/network.md lists the relations."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -9,9 +9,12 @@ from pyspark.sql import functions as F
 
 from cratedig.index import schema
 from cratedig.index.searching import SearchPlan, find_echoes
+from cratedig.match.copies.notes import EXACT_COPY
 from cratedig.results import RESULT_SCHEMA
 from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
+from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
+from cratedig.spark.relations.turning import turned_where
 from cratedig.spark.tasks import Row, cores, map_groups
 
 SOUND = pa.schema([field for field in schema.EVIDENCE if field.name != "hits"])
@@ -27,13 +30,19 @@ def classify(
     """The result table, from schema.EVIDENCE between distinct `recordings` of the live `tracks`."""
     sound = caches.enter_context(cached(_sound_evidence(evidence, recordings, plan)))
     releases = sound.where("same_recording")
-    nodes = caches.enter_context(cached(_nodes(recordings, releases)))
-    links = caches.enter_context(cached(_directed(sound.where(~F.col("same_recording")), nodes)))
+    held = holdings(sound)
+    nodes, passages = _nodes(recordings, releases), sound.where(~F.col("same_recording") & F.col("container").isNull())
+    if not held.isEmpty():
+        nodes, passages = dated_by_containers(nodes, held), outside_songs(passages, held)
+    nodes = caches.enter_context(cached(nodes))
+    links = caches.enter_context(cached(_directed(passages, nodes)))
     duplicates = _one_direction(releases, "query", "track").withColumn("relation", F.lit("duplicate"))
+    contains = _one_direction(held, "query", "track").withColumn("relation", F.lit("contains"))
+    columns = ["query", "track", *PASSAGE, "relation"]
     by_digest = (
-        _mark_shared_sources(links)
-        .select("query", "track", *PASSAGE, "relation")
-        .unionByName(duplicates.select("query", "track", *PASSAGE, "relation"))
+        duplicates.select(*columns, "note")
+        .unionByName(contains.select(*columns), allowMissingColumns=True)
+        .unionByName(_mark_shared_sources(links).select(*columns), allowMissingColumns=True)
     )
     for side in ("query", "track"):
         names = recordings.select(F.col("digest").alias(side), F.col("uri").alias("named"))
@@ -73,18 +82,9 @@ def _directed(passages: DataFrame, nodes: DataFrame) -> DataFrame:
     chosen = _one_direction(between, "query_node", "track_node", F.col("age"))
     # Searching found the pair only the other way round: an earlier release dates one of them.
     backward = F.col("age") < 0
-    swaps = [(f"query{ending}", f"track{ending}") for ending in ("", "_node", "_start", "_end")]
-    turned = {one: F.col(other) for pair in swaps for one, other in (pair, pair[::-1])}
-    turned |= {
-        "semitones": 0.0 - F.col("semitones"),
-        "tempo": F.round(1 / F.col("tempo"), 4),
-        "occurrences": F.array("track_start"),
-    }
     relation = F.when(F.col("age") == 0, "undirected").otherwise("samples").alias("relation")
     kept = ["query", "track", "query_node", "track_node", *PASSAGE]
-    return chosen.select(
-        *(F.when(backward, turned.get(name, F.col(name))).otherwise(F.col(name)).alias(name) for name in kept), relation
-    )
+    return chosen.select(*turned_where(backward, kept), relation)
 
 
 def _one_direction(passages: DataFrame, one: str, other: str, *preference: Column) -> DataFrame:
@@ -150,13 +150,17 @@ def _exact_copies(recordings: DataFrame, tracks: DataFrame) -> DataFrame:
         )
     )
     return copies.withColumns(whole).select(
-        F.col("uri").alias("query"), "track", *PASSAGE, F.lit("duplicate").alias("relation")
+        F.col("uri").alias("query"),
+        "track",
+        *PASSAGE,
+        F.lit("duplicate").alias("relation"),
+        F.lit(EXACT_COPY).alias("note"),
     )
 
 
 def _result_table(relations: DataFrame, tracks: DataFrame) -> DataFrame:
-    tags = tracks.select(F.col("uri").alias("track"), "artist", "title", "year")
+    tags = tracks.select(F.col("uri").alias("track"), "artist", "title", "year", "songs")
     scored = relations.withColumn("best", F.max("score").over(Window.partitionBy("query", "track")))
     rank = F.dense_rank().over(Window.partitionBy("query").orderBy(F.desc_nulls_first("best"), "track"))
-    filled = {"match": F.lit(True), "rank": rank, "count": F.size("occurrences"), "note": F.lit(None).cast("string")}
-    return scored.withColumns(filled).join(tags, "track", "inner").select(*RESULT_SCHEMA.names)
+    filled = {"match": F.lit(True), "rank": rank, "count": F.size("occurrences")}
+    return scored.withColumns(filled).join(tags, "track", "inner").withColumns(song_tags()).select(*RESULT_SCHEMA.names)

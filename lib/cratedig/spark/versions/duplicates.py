@@ -1,10 +1,10 @@
 """The duplicates job. It reads no audio.
 
-signatures ─ LSH bands ─▶ buckets ─▶ pairs ─ keep each track's likeliest ─ estimate Jaccard ─▶ compared pairs
-stored peaks of those tracks ─ landmarks ─▶ shared stretches, offset and overlap
+signatures, and sketches of the stored peaks ─ LSH bands ─▶ buckets ─▶ each track's likeliest pairs ─ estimate Jaccard
+stored peaks of those tracks ─ landmarks ─▶ speed, shared stretches and differences
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,26 +14,33 @@ from pyspark.sql import functions as F
 
 from cratedig.features import packing
 from cratedig.index.handle import Index, check_candidates
-from cratedig.index.progress import Progress
+from cratedig.index.kin import kinship_rows
+from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.shard_reader import open_shard
+from cratedig.index.songs import tags_at
+from cratedig.match.copies import sketch
 from cratedig.match.copies.bands import band_keys, jaccard
-from cratedig.match.copies.overlap import USED_RANKS, Shared, find_shared
+from cratedig.match.copies.kinship import Heard, judge
 from cratedig.results import RESULT_SCHEMA
 from cratedig.settings import DuplicateSettings
 from cratedig.spark.caching import cached, computed
 from cratedig.spark.tables import live_tracks, shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, Batches, Row, cores, map_batches, map_rows, plain_errors
-from cratedig.spark.versions.ranking import TAGS, best_per, ranked, track_columns
+from cratedig.spark.versions.ranking import TAGS, best_per, ranked
 from cratedig.spark.versions.similar import signature_matrix
 
 BANDS = pa.schema({"key": pa.int64(), "id": pa.int64()})
 PAIRS = pa.schema({"later": pa.int64(), "earlier": pa.int64(), "jaccard": pa.float64()})
+SKETCHES = pa.schema({"id": pa.int64(), "signature": pa.list_(pa.int64())})
 PEAKS = pa.schema({"id": pa.int64(), "peaks": pa.binary()})
 BAND_ROWS_PER_TASK = 4_000_000
-PAIRS_PER_TASK = 500  # about 50 MB of peaks and 15 s
+PAIRS_PER_TASK = 200  # about 60 MB of peaks
 # Half of similar's bar, since landmarks have the last word. Most pairs that meet by chance fall under it.
 CONFIRMED_FROM = 0.5
-SAME_SECONDS = 0.1  # encoders pad a file by up to this much
+# Unrelated music has more of a sketch in common. So a pair needs the first Jaccard index, or else the second and to be
+# among its track's few best.
+SURE_SKETCH, FAINT_SKETCH, FAINT_PARTNERS = 0.15, 0.04, 2
+HIT_SECONDS = 1.0  # a shorter sound has too few peaks to be sure of
 
 
 @dataclass(frozen=True)
@@ -59,13 +66,17 @@ def find_duplicates(
     tracks = live_tracks(spark, index, signatures=True).withColumn("id", F.xxhash64("uri"))
     permutations = index.snapshot.catalog.gridhash.permutations
     progress.start("Pairing signatures")
-    with plain_errors(), cached(tracks), cached(likely_pairs(tracks, count, permutations, settings)) as pairs:
-        is_likely = F.col("jaccard") >= CONFIRMED_FROM * settings.min_similarity
-        compared, likely = pairs.agg(F.count("*"), F.count_if(is_likely)).collect()[0]
-        progress.start("Confirming pairs")
-        tasks = min(max(likely // PAIRS_PER_TASK, min(likely, cores(spark)), 1), MOST_TASKS)
-        findings = _confirm(index, pairs.where(is_likely), tracks, tasks, settings.min_overlap)
-        return Duplicates(computed(ranked(findings, candidates)), count, compared)
+    with plain_errors(), cached(tracks), cached(_sketches(index, tracks)) as sketches:
+        by_signature = likely_pairs(tracks, count, permutations, settings)
+        by_sketch = likely_pairs(sketches, count, sketch.VALUES, settings)
+        with cached(_marked(by_signature, by_sketch, settings)) as pairs:
+            compared, likely = pairs.agg(F.count("*"), F.count_if("likely")).collect()[0]
+            progress.start("Confirming pairs")
+            tasks = min(max(likely // PAIRS_PER_TASK, min(likely, cores(spark)), 1), MOST_TASKS)
+            findings = _confirm(index, pairs.where("likely"), tracks, tasks, settings.min_overlap)
+            results = computed(ranked(findings, candidates))
+        _warn_of_hits(tracks, results, progress)
+        return Duplicates(results, count, compared)
 
 
 def likely_pairs(tracks: DataFrame, count: int, permutations: int, settings: DuplicateSettings) -> DataFrame:
@@ -99,6 +110,20 @@ def likely_pairs(tracks: DataFrame, count: int, permutations: int, settings: Dup
     return map_batches(pairs.join(signed.toDF("earlier", "theirs"), "earlier", "inner"), estimate, PAIRS)
 
 
+def _marked(by_signature: DataFrame, by_sketch: DataFrame, settings: DuplicateSettings) -> DataFrame:
+    """Each pair once, and whether it is `likely` enough to be confirmed."""
+    shared = F.col("jaccard")
+    place = F.row_number().over(Window.partitionBy("later").orderBy(shared.desc(), "earlier"))
+    alike = by_signature.withColumn("likely", shared >= CONFIRMED_FROM * settings.min_similarity)
+    is_close = (shared >= SURE_SKETCH) | ((shared >= FAINT_SKETCH) & (place <= FAINT_PARTNERS))
+    every = alike.union(by_sketch.withColumn("likely", is_close))
+    return every.groupBy("later", "earlier").agg(F.bool_or("likely").alias("likely"))
+
+
+def _sketches(index: Index, tracks: DataFrame) -> DataFrame:
+    return _map_peaks(index, tracks, lambda packed: {"signature": sketch.sketch(packing.unpack(packed))}, SKETCHES)
+
+
 def _confirm(index: Index, pairs: DataFrame, tracks: DataFrame, tasks: int, min_overlap: float) -> DataFrame:
     def confirm(rows: Iterator[Row]) -> Iterator[Row]:
         for query in rows:  # a pair's two tracks follow each other
@@ -106,14 +131,16 @@ def _confirm(index: Index, pairs: DataFrame, tracks: DataFrame, tasks: int, min_
 
     # A row for each end lets one pass over the peaks serve both, where two joins would read them twice.
     ends = pairs.select("later", "earlier", F.explode(F.array("later", "earlier")).alias("id"))
-    peaks = _peaks(index, tracks.join(ends.select("id"), "id", "left_semi"))
-    ends = ends.join(tracks.select("id", "uri", "seconds", *TAGS), "id", "inner").join(peaks, "id", "inner")
+    paired = tracks.join(ends.select("id"), "id", "left_semi")
+    peaks = _map_peaks(index, paired, lambda packed: {"peaks": packed.tobytes()}, PEAKS)
+    described = tracks.select("id", "uri", "seconds", "levels", "songs", *TAGS)
+    ends = ends.join(described, "id", "inner").join(peaks, "id", "inner")
     in_pairs = ends.repartition(tasks, "later", "earlier").sortWithinPartitions("later", "earlier", "uri")
     return map_rows(in_pairs, confirm, RESULT_SCHEMA)
 
 
-def _peaks(index: Index, tracks: DataFrame) -> DataFrame:
-    """PEAKS of the tracks, each shard read by one task."""
+def _map_peaks(index: Index, tracks: DataFrame, describe: Callable[[np.ndarray], Row], schema: pa.Schema) -> DataFrame:
+    """Each track's `id` and what `describe` makes of its packed peaks. Each shard is read by one task."""
     root, shards = index.uri, index.snapshot.catalog.shards
 
     def read(rows: Iterator[Row]) -> Iterator[Row]:
@@ -121,50 +148,36 @@ def _peaks(index: Index, tracks: DataFrame) -> DataFrame:
             reader = open_shard(root, shard_of(row["entry"]))
             reader.fetch_peaks(track["recording"] for track in row["wanted"])
             for track in row["wanted"]:
-                peaks = reader.recording_peaks(track["recording"])
-                yield {"id": track["id"], "peaks": packing.pack(peaks[peaks.rank < USED_RANKS]).tobytes()}
+                yield {"id": track["id"], **describe(reader.packed_peaks(track["recording"]))}
 
     by_shard = tracks.repartition(max(len(shards), 1), "shard").groupBy("shard")
     wanted = by_shard.agg(F.sort_array(F.collect_list(F.struct("recording", "id"))).alias("wanted"))
-    return map_rows(wanted.join(F.broadcast(shard_frame(tracks.sparkSession, shards)), "shard", "inner"), read, PEAKS)
+    return map_rows(wanted.join(F.broadcast(shard_frame(tracks.sparkSession, shards)), "shard", "inner"), read, schema)
 
 
 def _result_rows(query: Row, track: Row, min_overlap: float) -> Iterator[Row]:
-    ours, theirs = (packing.unpack(packing.from_bytes(side["peaks"])) for side in (query, track))
-    stretches = find_shared(ours, theirs, query["seconds"], track["seconds"])
-    shared = sum(stretch.seconds for stretch in stretches)
-    overlap = shared / max(query["seconds"], track["seconds"])
-    # Silence at the ends lowers the score, but does not make another recording, however short the sound.
-    is_match = shared >= min_overlap * max(float(np.ptp(peaks.seconds)) for peaks in (ours, theirs))
-    for stretch in stretches:
-        yield {
-            "query": query["uri"],
-            **track_columns(track),
-            "match": is_match,
-            "score": round(min(overlap, 1.0), 4),
-            "query_start": round(stretch.query_start, 3),
-            "query_end": round(stretch.query_end, 3),
-            "track_start": round(max(0.0, stretch.query_start + stretch.offset), 3),
-            "track_end": round(stretch.query_end + stretch.offset, 3),
-            "semitones": 0.0,
-            "tempo": 1.0,
-            "count": 1,
-            "occurrences": [round(stretch.query_start, 3)],
-            "relation": "duplicate" if is_match else None,
-            "note": _difference(stretches, query["seconds"], track["seconds"]),
-        }
+    ours, theirs = (
+        Heard(packing.unpack(packing.from_bytes(side["peaks"])), side["seconds"], side["levels"])
+        for side in (query, track)
+    )
+    if not (kinship := judge(ours, theirs, min_overlap=min_overlap)):
+        return
+    is_match = kinship.kind.is_duplicate
+    pair = {"query": query["uri"], "track": track["uri"], "score": round(kinship.overlap, 4), "count": 1}
+    pair |= {"match": is_match, "relation": "duplicate" if is_match else None}
+    for row in kinship_rows(kinship, 3):
+        yield pair | row | tags_at(track, row["track_start"], row["track_end"])
 
 
-def _difference(stretches: list[Shared], query_seconds: float, track_seconds: float) -> str:
-    """How the track differs from the query, in words."""
-    shared, offset = sum(stretch.seconds for stretch in stretches), stretches[0].offset
-    longer = track_seconds - query_seconds
-    if len(stretches) == 1 and max(query_seconds, track_seconds) - shared < SAME_SECONDS:
-        return "exact copy"
-    parts = [f"edit in {len(stretches)} parts"] if len(stretches) > 1 else []
-    parts.append(f"{shared:.1f} s shared")
-    if abs(longer) >= SAME_SECONDS:
-        parts.append(f"track is {abs(longer):.1f} s {'longer' if longer > 0 else 'shorter'}")
-    if abs(offset) >= SAME_SECONDS:
-        parts.append(f"music comes {abs(offset):.1f} s {'later' if offset > 0 else 'earlier'}")
-    return "; ".join(parts)
+def _warn_of_hits(tracks: DataFrame, results: DataFrame, progress: Progress) -> None:
+    paired = results.where("match").select(F.explode(F.array("query", "track")).alias("uri"))
+    hits = tracks.where(F.col("seconds") < HIT_SECONDS).select("uri")
+    if hits.isEmpty():
+        return
+    alone = hits.join(paired, "uri", "left_anti")
+    if count := alone.count():
+        named = ", ".join(row.uri for row in alone.orderBy("uri").limit(MOST_NAMED).collect())
+        progress.warn(
+            f"tracks under {HIT_SECONDS:g} s that have no lossless copy, but may have a lossy one: {count:,} "
+            f"({named}{', …' * (count > MOST_NAMED)})"
+        )

@@ -1,0 +1,38 @@
+"""Which peaks of one recording another has too."""
+
+import numpy as np
+
+from cratedig.compiled import kernel
+
+# How far a lossy codec moves a peak. A held note's maximum wanders most.
+NEAR_SECONDS, NEAR_HZ = 0.04, 2.5
+# A turntable's wow moves a high peak by more than that.
+WOW_SHARE = 0.0015
+
+
+def are_found(
+    seconds: np.ndarray,
+    hertz: np.ndarray,
+    other_seconds: np.ndarray,
+    other_hertz: np.ndarray,
+    *,
+    near_seconds: float = NEAR_SECONDS,
+) -> np.ndarray:
+    """For each peak, whether one of the others lies that near. Both are in order of time, on one clock."""
+    return _are_found(seconds, hertz, other_seconds, other_hertz, near_seconds)
+
+
+@kernel
+def _are_found(
+    seconds: np.ndarray, hertz: np.ndarray, other_seconds: np.ndarray, other_hertz: np.ndarray, near_seconds: float
+) -> np.ndarray:
+    found = np.zeros(len(seconds), np.bool_)
+    first = 0
+    for peak in range(len(seconds)):
+        while first < len(other_seconds) and other_seconds[first] < seconds[peak] - near_seconds:
+            first += 1
+        other, near_hertz = first, max(NEAR_HZ, WOW_SHARE * hertz[peak])
+        while other < len(other_seconds) and other_seconds[other] <= seconds[peak] + near_seconds:
+            found[peak] |= abs(other_hertz[other] - hertz[peak]) <= near_hertz
+            other += 1
+    return found
