@@ -12,13 +12,17 @@ from cratedig.features import packing
 from cratedig.features.peaks import Peaks
 from cratedig.index import glimpse, schema
 from cratedig.index.fingerprinting import audio_file, read_peaks
+from cratedig.index.kin import Kin
 from cratedig.index.shard_reader import ShardReader
+from cratedig.index.songs import tags_at
+from cratedig.index.versions import order_versions
+from cratedig.match.copies.kinship import Heard
+from cratedig.match.copies.versions import pack_testimony
 from cratedig.match.landmarks import significance
 from cratedig.match.landmarks.catalog import MemoryCatalog
 from cratedig.match.landmarks.effort import IDENTIFY, Effort
 from cratedig.match.landmarks.passages import Passage
 from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.releases import is_same_recording
 from cratedig.match.landmarks.rivals import echoes
 from cratedig.match.landmarks.search import search
 from cratedig.results import NO_MATCH, Match
@@ -35,6 +39,7 @@ FINDINGS = pa.schema(
         *schema.PASSAGE,
         *(schema.TAGS.field(name) for name in ("artist", "title", "year")),
         ("hits", pa.binary()),
+        ("testimony", pa.binary()),
         ("note", pa.string()),
     ]
 )
@@ -87,13 +92,16 @@ class SearchPlan:
     def find(self, reader: ShardReader, uri: str, seconds: float, peaks: bytes) -> Iterator[Row]:
         """The FINDINGS of one query in one shard."""
         query, threshold = Query(_unpacked(peaks), seconds, self.query_ranks, self.effort), self.threshold(seconds)
+        kin = Kin(Heard(query.peaks, seconds), reader)
         for number, passages in self._passages(query, reader, threshold).items():
             # A song that is itself in the catalog must not hide its sources.
-            itself = self.effort != IDENTIFY and is_same_recording(passages, seconds, reader.timeline.seconds[number])
+            itself = self.effort != IDENTIFY and kin.of_passages(number, passages)
             for passage in passages:
                 found = passage_row(passage, with_hits=not itself and passage.score >= threshold)
+                if self.effort == IDENTIFY and passage.score >= threshold:
+                    found["testimony"] = pack_testimony(query.peaks, reader.recording_peaks(number), passage)
                 for track in reader.tracks_of[number]:
-                    tags = {name: track[name] for name in ("artist", "title", "year")}
+                    tags = tags_at(track, passage.track_start, passage.track_end)
                     yield found | tags | {"query": uri, "track": track["uri"], "match": passage.score >= threshold}
 
     def _passages(self, query: Query, reader: ShardReader, threshold: float) -> dict[int, list[Passage]]:
@@ -110,10 +118,11 @@ class SearchPlan:
     def rank(self, findings: Sequence[Row]) -> list[Match]:
         """One query's result rows, from its findings in every shard."""
         rows = [dict(row) for row in findings if row.get("track")]
-        rows.sort(key=lambda row: (-row["score"], row["track"], row["query_start"]))
+        rows.sort(key=lambda row: (-row["score"], row["track"], row["query_start"], row["track_start"]))
         for row, echo in zip(rows, find_echoes(rows, by_year=self.effort != IDENTIFY), strict=True):
             if echo:
                 row.update(match=False, note=ECHO)
+        rows = order_versions(rows)
         matched = {row["track"] for row in rows if row["match"]}
         runners_up = {row["track"]: row for row in reversed(rows) if row["track"] not in matched}
         shown = [row for row in rows if runners_up.get(row["track"]) is row][: self.candidates]
@@ -121,6 +130,7 @@ class SearchPlan:
         results = []
         for row in [*(row for row in rows if row["match"]), *shown]:
             del row["hits"]
+            row.pop("testimony", None)
             results.append(
                 Match(**row, rank=ranks.setdefault(row["track"], len(ranks) + 1), count=len(row["occurrences"]))
             )

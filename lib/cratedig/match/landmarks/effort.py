@@ -29,6 +29,10 @@ class Effort:
     snap_seconds: float = 0.3
     # The rank under which a decoded query keeps peaks, if that is denser than the index.
     query_ranks: int = 0
+    # The weakest probe that also looks for sped-up and slowed versions past those ranges; see speeds.py. 0: none.
+    weakest_at_speed: float = 0.0
+    # Whether to list every place at which a recording holds the passage; see places.py.
+    every_place: bool = False
 
 
 IDENTIFY = Effort(
@@ -45,6 +49,8 @@ IDENTIFY = Effort(
     thin_seconds=10.0,
     slices=False,
     snap_seconds=2.0,
+    weakest_at_speed=4.0,
+    every_place=True,
 )
 NORMAL = Effort(
     semitones=6.2,

@@ -12,9 +12,11 @@ from cratedig.match.landmarks.catalog import BLOCK_BITS, Catalog
 from cratedig.match.landmarks.effort import Effort
 from cratedig.match.landmarks.join import count_votes, join
 from cratedig.match.landmarks.passages import NEAR_MISS_NATS, Passage, find_passages
+from cratedig.match.landmarks.places import with_other_places
 from cratedig.match.landmarks.probes import make_probes
 from cratedig.match.landmarks.query import Query
 from cratedig.match.landmarks.seeds import glance, paint, sweep
+from cratedig.match.landmarks.speeds import collisions_at_speed, is_at_speed, is_filled, without_scraps
 from cratedig.match.landmarks.verify import Alignment, verify
 from cratedig.match.landmarks.view import View
 
@@ -54,7 +56,10 @@ def search(
 
     `wanted` is a boolean for each recording; the others are passed over.
     """
-    return best_passages(query, catalog, alignments(query, catalog, threshold, wanted), threshold, candidates)
+    found = best_passages(query, catalog, alignments(query, catalog, threshold, wanted), threshold, candidates)
+    if query.effort.weakest_at_speed:
+        found = without_scraps(found, query.seconds, threshold)
+    return with_other_places(query, catalog, found, threshold) if query.effort.every_place else found
 
 
 def alignments(
@@ -66,11 +71,13 @@ def alignments(
     for window in range(windows):
         start, end = query.seconds * window / windows, query.seconds * (window + 1) / windows
         settled = {number: last for number, first, last in sorted(settling) if first <= start < last}
-        for view, weakest in query.probed_views:
-            seeds = _seeds(view, start, end, weakest, catalog, query.effort, wanted)
+        matched = [(first, last) for _, first, last in settling]
+        for view, collisions in _collisions(query, start, end, catalog, matched):
+            seeds = _seeds(view, start, end, collisions, catalog, query.effort, wanted)
             budget = _budget(query.effort.verifications, end - start, catalog)
             for number, alignment in _verified(query, view, seeds, catalog, budget, settled, threshold):
                 yield number, alignment
+                matched += [alignment.query_span] if alignment.score >= threshold else []
                 if (
                     alignment.score >= SETTLING_FACTOR * threshold
                     and alignment.end - alignment.start >= SETTLING_SECONDS
@@ -97,18 +104,38 @@ def best_passages(
 
 
 def collisions_of(probes: np.ndarray, catalog: Catalog, effort: Effort) -> np.ndarray:
-    holders = effort.holders_per_hour * max(LEAST_HOURS, catalog.timeline.hours)
-    postings = catalog.postings(probes["hash"])
+    postings, holders = catalog.postings(probes["hash"]), _holders(catalog, effort)
     return join(probes, postings, semitones=effort.semitones, tempo=effort.tempo * TEMPO_SLACK, holders=holders)
 
 
+def _collisions(
+    query: Query, start: float, end: float, catalog: Catalog, matched: list[tuple[float, float]]
+) -> Iterator[tuple[View, np.ndarray]]:
+    """Those of each view in turn; then, unless the spans `matched` by now fill the window, those at other speeds."""
+    effort = query.effort
+    for view, weakest in query.probed_views:
+        probes = make_probes(view.peaks, start, end, weakest)
+        collisions = collisions_of(probes, catalog, effort)
+        work_done.update(probes=len(probes), collisions=len(collisions))
+        yield view, collisions
+        if effort.weakest_at_speed and not is_filled(start, end, matched):
+            yield view, collisions_at_speed(probes, catalog, effort, _holders(catalog, effort))
+
+
+def _holders(catalog: Catalog, effort: Effort) -> float:
+    return effort.holders_per_hour * max(LEAST_HOURS, catalog.timeline.hours)
+
+
 def _seeds(
-    view: View, start: float, end: float, weakest: float, catalog: Catalog, effort: Effort, wanted: np.ndarray | None
+    view: View,
+    start: float,
+    end: float,
+    collisions: np.ndarray,
+    catalog: Catalog,
+    effort: Effort,
+    wanted: np.ndarray | None,
 ) -> np.ndarray:
     """The window's most promising collisions, best first."""
-    probes = make_probes(view.peaks, start, end, weakest)
-    collisions = collisions_of(probes, catalog, effort)
-    work_done.update(probes=len(probes), collisions=len(collisions))
     if wanted is not None:
         collisions = collisions.take(np.flatnonzero(wanted[_recordings(collisions, catalog)]))
     if not len(collisions):
@@ -170,7 +197,8 @@ def _accounts_for(known: Alignment, seed: Alignment) -> bool:
 
 
 def _within_range(alignment: Alignment, effort: Effort) -> bool:
-    return abs(math.log(alignment.tempo)) <= math.log(effort.tempo * TEMPO_SLACK)
+    is_near = abs(math.log(alignment.tempo)) <= math.log(effort.tempo * TEMPO_SLACK)
+    return is_near or (bool(effort.weakest_at_speed) and is_at_speed(alignment))
 
 
 def _recordings(collisions: np.ndarray, catalog: Catalog) -> np.ndarray:
