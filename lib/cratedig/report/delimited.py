@@ -62,7 +62,8 @@ def _find_header(
             delimiter, names = max(fitting, key=lambda reading: len(reading[1]))
             if repeated := [name for name in names if name and names.count(name) > 1]:
                 raise CratedigError(f"{uri}, line {number}: two columns are called {repeated[0]!r}; rename one")
-            return number, delimiter, names, delimiter == "\t" and "location" in names and '"' not in line
+            is_players = delimiter == "\t" and "location" in names and "path" not in names and '"' not in line
+            return number, delimiter, names, is_players
     found = f"it begins {first[:80]!r}" if first else "it is empty"
     raise CratedigError(f"{uri} needs a header row with {' and '.join(map(repr, required))}, but {found}")
 

@@ -37,7 +37,7 @@ INSTANT_SECONDS, INSTANT_NATS = 0.05, 4.0
 EDGE_SECONDS = 0.35
 # One copy has a dropout if the other is loud for this many frames on either side.
 DROPOUT_REACH = 2
-JOINED_SECONDS = 0.6
+WAKE_SECONDS, JOINED_SECONDS = 1.0, 0.6
 # Lossy copies miss less than this share of each other's stronger peaks.
 MOST_MISSING_IN_A_COPY = 0.25
 
@@ -68,15 +68,15 @@ def find_differences(one: Copy, other: Copy, start: float, end: float) -> list[S
     start, end = start + EDGE_SECONDS, end - EDGE_SECONDS
     if end <= start:
         return []
-    runs = []
+    runs: list[tuple[float, Span]] = []
     for change in (REPLACED, OVERLAID):
         forth, back = _evidence(one, other, start, end, change), _evidence(other, one, start, end, change)
         for nats in (forth, back, forth + back) if change is REPLACED else (forth, back):
             runs += _runs(np.minimum(nats, INSTANT_NATS) / change.nats, start)
-    dropouts = [*_dropouts(one, other, start, end), *_dropouts(other, one, start, end)]
+    dropouts = joined([*_dropouts(one, other, start, end), *_dropouts(other, one, start, end)])
     if not dropouts and all(strength < 1 for strength, _ in runs):
         return []
-    return joined([*dropouts, *(span for _, span in runs)])
+    return joined([*dropouts, *(span for _, span in runs if not _is_beside(span, dropouts))])
 
 
 def differs_throughout(one: Copy, other: Copy, start: float, end: float) -> bool:
@@ -93,6 +93,11 @@ def joined(spans: Iterable[Span]) -> list[Span]:
         else:
             whole.append((start, end))
     return whole
+
+
+def _is_beside(span: Span, dropouts: list[Span]) -> bool:
+    """Whether a dropout accounts for the span. Weak peaks rise in rank around a gap, and so seem new."""
+    return any(start - WAKE_SECONDS <= span[0] and span[1] <= end + WAKE_SECONDS for start, end in dropouts)
 
 
 def _missing(one: Copy, other: Copy, start: float, end: float, change: _Change) -> tuple[Peaks, np.ndarray]:

@@ -1,6 +1,6 @@
 """A MinHash sketch that finds the copies which GridHash misses: those at another speed, and single hits.
 
-An element is a salient peak and two that follow it, as in GridHash, but it holds their intervals and no times.
+An element is a salient peak and two that follow it, as in GridHash, but with intervals and only rough times.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from cratedig.features.peaks import Peaks
 VALUES = 256
 FOLLOWERS = 8
 # A change of 3% moves a peak by half a semitone, and so seldom out of its anchor's band.
-ANCHOR_SEMITONES, INTERVAL_SEMITONES = 3.0, 0.2
+ANCHOR_SEMITONES, INTERVAL_SEMITONES, GAP_SECONDS = 3.0, 0.2, 1.2
 # A sound with fewer salient peaks than this is sketched by the pitches of its strongest few.
 FEWEST_SALIENT, HIT_PEAKS, HIT_SEMITONES = 12, 24, 0.2
 BATCH = 512  # elements × VALUES stay in the processor's cache
@@ -24,9 +24,7 @@ def sketch(peaks: Peaks) -> np.ndarray:
     if not len(members):
         strongest = np.argsort(peaks.rank, kind="stable")[:HIT_PEAKS]
         members = combine(np.rint(peaks.semitones[strongest] / HIT_SEMITONES), np.zeros(1))
-    members.sort()
-    repeats = np.arange(len(members)) - np.searchsorted(members, members)  # numbering them weights the sketch
-    members = (combine(members, repeats) >> np.uint64(32)).astype(np.uint32)
+    members = np.unique((members >> np.uint64(32)).astype(np.uint32))
     factors, terms = (combine(np.arange(VALUES), np.full(1, seed)).astype(np.uint32) for seed in (1, 2))
     values = np.full(VALUES, np.iinfo(np.uint32).max, np.uint32)
     for first in range(0, len(members), BATCH):
@@ -39,7 +37,7 @@ def _triplets(peaks: Peaks) -> np.ndarray:
     exists = followers < len(peaks)
     followers = np.minimum(followers, len(peaks) - 1)
     gaps, intervals = (values[followers] - values[:, None] for values in (peaks.seconds, peaks.semitones))
-    points = combine(np.rint(intervals / INTERVAL_SEMITONES).astype(np.int64), np.zeros(1))
+    points = combine(np.rint(gaps / GAP_SECONDS), np.rint(intervals / INTERVAL_SEMITONES).astype(np.int64))
     kept = exists & (gaps < LONGEST_GAP_SECONDS)
     one, other = np.triu_indices(FOLLOWERS, 1)
     anchors = np.floor(peaks.semitones / ANCHOR_SEMITONES)[:, None]

@@ -39,7 +39,7 @@ PAIRS_PER_TASK = 200  # about 60 MB of peaks
 CONFIRMED_FROM = 0.5
 # Unrelated music has more of a sketch in common. So a pair needs the first Jaccard index, or else the second and to be
 # among its track's few best.
-SURE_SKETCH, FAINT_SKETCH, FAINT_PARTNERS = 0.15, 0.04, 2
+SURE_SKETCH, FAINT_SKETCH, FAINT_PARTNERS = 0.1, 0.03, 2
 HIT_SECONDS = 1.0  # a shorter sound has too few peaks to be sure of
 
 
