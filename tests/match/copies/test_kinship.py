@@ -5,6 +5,7 @@ import pytest
 import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
 
 from cratedig.audio.decode import read_samples
 from cratedig.features.levels import LevelMeter
@@ -84,6 +85,12 @@ def test_a_tape_that_drifts_is_still_one_stretch():
     kinship = judge(heard(tape), heard(song))
     assert (kinship.kind, len(kinship.stretches)) == (Kind.OTHER_SPEED, 1)
     assert kinship.overlap > 0.98
+
+
+def test_a_copy_without_its_bass_is_a_duplicate():
+    thin = sosfilt(butter(6, 400, "highpass", fs=RATE, output="sos"), SONG)
+    kinship = judge(heard(noisy(thin, -50)), heard(SONG))
+    assert (kinship.kind.is_duplicate, kinship.overlap) == (True, pytest.approx(1, abs=0.01))
 
 
 def test_an_edit_is_a_duplicate_though_it_keeps_under_half():

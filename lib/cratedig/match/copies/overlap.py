@@ -14,8 +14,9 @@ from cratedig.features.peaks import TICK_SECONDS, Peaks, hertz_of
 from cratedig.match.copies.nearby import NEAR_SECONDS, are_found
 from cratedig.match.copies.speed import LANDMARKS, equal_keys
 
-USED_RANKS = PARTNER_RANKS  # weaker peaks play no part, so callers need not carry them
 STRONG_RANKS = 5
+# A copy off the radio has no bass. Only the peaks within so many semitones of the other's band are asked for.
+STRAY_SHARE, BAND_MARGIN = 0.02, 1.0
 VOTE_TICKS = 4
 MOST_OFFSETS = 24  # one for each cut of an edit, and some for the bars that a song repeats
 # Copies have over 0.85 of each other's strong peaks, a track under as loud a one about 0.4, and strangers under 0.1.
@@ -41,7 +42,7 @@ class Shared:
 
 def find_shared(query: Peaks, track: Peaks, query_seconds: float, track_seconds: float) -> list[Shared]:
     """In the query's order. No moment of either track is in two of them."""
-    ours, theirs = _Side(query), _Side(track)
+    ours, theirs = _Side(query, track), _Side(track, query)
     stretches: list[Shared] = []
     shortest = min(SHORTEST_SECONDS, query_seconds / 2, track_seconds / 2)
     trials = [_Trial(ours, theirs, offset) for offset in _likely_offsets(query, track)]
@@ -55,10 +56,13 @@ def find_shared(query: Peaks, track: Peaks, query_seconds: float, track_seconds:
 
 
 class _Side:
-    def __init__(self, peaks: Peaks) -> None:
-        used = peaks[peaks.rank < USED_RANKS]
+    def __init__(self, peaks: Peaks, other: Peaks) -> None:
+        used = peaks[peaks.rank < PARTNER_RANKS]
         self.seconds, self.hertz = used.seconds, hertz_of(used.semitones)
         strong = used.rank < STRONG_RANKS
+        if len(pitches := other.semitones[other.rank < STRONG_RANKS]):
+            lowest, highest = np.quantile(pitches, [STRAY_SHARE, 1 - STRAY_SHARE])
+            strong &= (used.semitones >= lowest - BAND_MARGIN) & (used.semitones <= highest + BAND_MARGIN)
         self.strong_seconds, self.strong_hertz = self.seconds[strong], self.hertz[strong]
 
 
