@@ -1,10 +1,9 @@
 """Keeping a DataFrame that is read several times."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 
 
@@ -21,12 +20,18 @@ def cached(frame: DataFrame) -> Iterator[DataFrame]:
 
 
 def checkpointed(frame: DataFrame, *, eager: bool = True) -> DataFrame:
-    """The frame with a short plan, which caching does not give.
+    """The frame, cached and with a short plan, which caching alone does not give. A lost part is computed again.
 
-    Nothing can compute it again, so two executors hold each part.
+    A reliable checkpoint needs a folder that the JVM can write to, and a local one forgets how its parts were made.
+    So this takes a local checkpoint's plan and cache, and lifts the mark on which its RDD would drop its lineage.
     """
-    has_executors = not re.fullmatch(r"local(\[.*)?", frame.sparkSession.sparkContext.master or "")
-    return frame.localCheckpoint(eager, StorageLevel.MEMORY_AND_DISK_2 if has_executors else None)
+    short = frame.localCheckpoint(eager=False)
+    parts = short._jdf.logicalPlan().rdd()
+    java: Any = frame.sparkSession._jvm
+    getattr(parts, "checkpointData_$eq")(java.scala.Option.empty())
+    if eager:
+        parts.count()
+    return short
 
 
 def computed(frame: DataFrame) -> DataFrame:
