@@ -42,7 +42,7 @@ def classify(
     by_digest = (
         duplicates.select(*columns, "note")
         .unionByName(contains.select(*columns), allowMissingColumns=True)
-        .unionByName(_mark_shared_sources(links).select(*columns), allowMissingColumns=True)
+        .unionByName(mark_shared_sources(links).select(*columns), allowMissingColumns=True)
     )
     for side in ("query", "track"):
         names = recordings.select(F.col("digest").alias(side), F.col("uri").alias("named"))
@@ -95,7 +95,7 @@ def _one_direction(passages: DataFrame, one: str, other: str, *preference: Colum
     return passages.withColumn("best", best).where(is_best).drop("best")
 
 
-def _mark_shared_sources(links: DataFrame) -> DataFrame:
+def mark_shared_sources(links: DataFrame) -> DataFrame:
     """A passage is `shared_source` where both sides play the same older track, at shifts that account for its own."""
     uses = links.where(F.col("relation") == "samples")
     identity = ["query_node", "track_node", "query_start", "track_start"]
