@@ -53,7 +53,17 @@ RESULT_SCHEMA = pa.schema(
     }
 )
 
+# What a row says of its passage, as against its two files.
+PASSAGE_SCHEMA = pa.schema(
+    RESULT_SCHEMA.field(name)
+    for name in (
+        *("score", "query_start", "query_end", "track_start", "track_end"),
+        *("semitones", "tempo", "count", "occurrences", "note"),
+    )
+)
+
 NO_MATCH = "no match"
+BACKWARDS_NOTE = "played backwards"  # within the note of a passage that the query plays in reverse
 
 
 def result_table(matches: Iterable[Match]) -> pa.Table:

@@ -1,4 +1,4 @@
-"""Deleting the files that no kept snapshot and no live run needs."""
+"""Deleting the files that no kept snapshot and no live run needs, and merging the files of verdicts."""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from cratedig.errors import StorageError
 from cratedig.index.handle import Index
 from cratedig.index.runs import LEASE_SECONDS, leased_run, live_runs
 from cratedig.index.snapshot import list_snapshots, read_snapshot
+from cratedig.index.verdicts import VerdictLog
 from cratedig.storage import ObjectInfo
 
 # Only files named as cratedig names them are ever deleted, whatever else is kept beside an index.
@@ -67,6 +68,7 @@ def vacuum(index: Index, *, dry_run: bool = False) -> Vacuuming:
         outcome.snapshots = len(expired)
         storage.delete(counted())
         if not dry_run:
+            VerdictLog(index.uri).merge()
             run.write_report(outcome, index.settings)
     return outcome
 
