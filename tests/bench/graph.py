@@ -39,6 +39,7 @@ def generate(spark, edges):
         "round(30 + 100 * rand(2), 1) as score",
         *("10d as query_start", "14d as query_end", "60d as track_start", "64d as track_end"),
         *("0d as semitones", "1d as tempo", "3 as count", "array(10d, 14d, 18d) as occurrences"),
+        *("cast(null as string) as note", "cast(null as string) as verdict"),
     )
     return relations, tracks
 

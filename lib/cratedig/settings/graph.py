@@ -16,3 +16,6 @@ class GraphSettings(Section, frozen=True):
     page_edges: Annotated[
         int, Meta(ge=1, le=50_000, description="Past this many edges, the HTML page shows the most influential part.")
     ] = 2000
+    audio_mb: Annotated[
+        float, Meta(gt=0, le=200, description="With --audio, the most megabytes that excerpts add to the HTML page.")
+    ] = 10.0

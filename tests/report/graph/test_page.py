@@ -1,8 +1,11 @@
 import json
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
+from cratedig.report.explain.evidence import RATE
+from cratedig.report.explain.page import sound_uri
 from cratedig.report.graph.page import render_graph_page
 from tests.browser import open_page  # noqa: F401
 
@@ -33,11 +36,12 @@ EDGES = [
 
 @pytest.fixture
 def show(open_page, tmp_path):  # noqa: F811
-    def open_graph(nodes=NODES, edges=EDGES, edge_count=None):
+    def open_graph(nodes=NODES, edges=EDGES, edge_count=None, add_sound=None):
         tracks = [{"uri": name, "label": label, "seconds": 100} for name, label in LABELS.items()]
         tables = {"nodes": nodes, "edges": edges, "tracks": tracks}
         tables = {name: pa.Table.from_pylist(rows) for name, rows in tables.items()}
-        html = render_graph_page(**tables, by="track", node_count=len(nodes), edge_count=edge_count or len(edges))
+        counts = {"node_count": len(nodes), "edge_count": edge_count or len(edges)}
+        html = render_graph_page(**tables, **counts, by="track", add_sound=add_sound)
         (tmp_path / "page.html").write_text(html, encoding="utf-8")
         page = open_page(tmp_path / "page.html", reduced_motion="reduce")
         page.wait_for_selector("#canvas[data-ready]")
@@ -67,6 +71,24 @@ def test_a_click_on_an_edge_shows_both_timelines_and_titles_stay_text(show):
     assert page.eval_on_selector_all(".in-track", starts) == [75, 0]
     assert "1:15.0–1:20.0 plays 3 times from 0:10.0\n−2.0 semitones" in page.inner_text("#details")
     assert page.locator("img").count() == 0 and page.problems == []
+
+
+def test_a_click_on_an_edge_plays_the_source_and_then_the_song_and_shows_its_verdict(show):
+    def add_sound(edges):
+        noise = np.random.default_rng(0).normal(size=RATE)
+        edges[0]["sound"] = {"track": sound_uri(noise[: RATE // 2]), "query": sound_uri(noise)}
+
+    verdicts = zip(EDGES, ["confirmed", None, None], strict=True)
+    page = show(edges=[edge | {"verdict": verdict} for edge, verdict in verdicts], add_sound=add_sound)
+    page.evaluate("window.heard = []; speaker.addEventListener('ended', () => heard.push(speaker.duration), true)")
+    click_between(page, "song", "old")
+    page.wait_for_function("() => heard.length === 2")
+    assert page.evaluate("heard") == pytest.approx([0.5, 1], abs=0.15)
+    assert page.inner_text("#details .verdict") == "confirmed"
+    assert "Confirmed by a reviewer\n1" in page.inner_text("#relations")
+    page.keyboard.press("Escape")
+    click_between(page, "other", "old")
+    assert "no excerpt" in page.inner_text("#details") and page.locator("#details .verdict").count() == 0
 
 
 def test_search_ranking_and_zoom(show):

@@ -49,7 +49,8 @@ def graph_of(spark, relations=RELATIONS, *, by="track", **extras):
     columns = [pa.array(column, None if any(column) else pa.string()) for column in zip(*rows, strict=True)]
     tracks = spark.createDataFrame(pa.table(columns, ["uri", "seconds", "artist", "title", "album", "year"]))
     extras = {name: spark.createDataFrame(result_table(rows)) for name, rows in extras.items()}
-    return build_graph(spark.createDataFrame(result_table(relations)), tracks, by=by, settings=SETTINGS, **extras)
+    unruled = spark.createDataFrame(result_table(relations)).selectExpr("*", "cast(null as string) as verdict")
+    return build_graph(unruled, tracks, by=by, settings=SETTINGS, **extras)
 
 
 def page_data(path):

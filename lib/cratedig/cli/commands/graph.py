@@ -1,4 +1,6 @@
 from collections.abc import Collection
+from functools import partial
+from typing import Any
 
 import click
 
@@ -20,22 +22,35 @@ from cratedig.cli.wording import count
     type=click.Choice(["covers", "duplicates"]),
     help="Add these edges, which never count as sampling.",
 )
+@click.option("--confirmed", is_flag=True, help="Keep only the edges that a reviewer confirmed or reversed.")
+@click.option("--audio", is_flag=True, help="Put excerpts of the strongest edges in the page, up to graph.audio_mb.")
 @job_command
-def command(job: Job, index_uri: str, output: str, by: str, extras: tuple[str, ...]) -> None:
+def command(
+    job: Job, index_uri: str, output: str, by: str, extras: tuple[str, ...], confirmed: bool, audio: bool
+) -> None:
     """Export the network of who sampled whom.
 
-    Run `cratedig network` first.
+    Run `cratedig network` first. Edges that were rejected in `cratedig review` are left out.
     """
-    export_graph(job, index_uri, output, by=by, extras=extras)
+    export_graph(job, index_uri, output, by=by, extras=extras, confirmed=confirmed, audio=audio)
 
 
-def export_graph(job: Job, index_uri: str, output: str, *, by: str = "track", extras: Collection[str] = ()) -> None:
+def export_graph(
+    job: Job,
+    index_uri: str,
+    output: str,
+    *,
+    by: str = "track",
+    extras: Collection[str] = (),
+    confirmed: bool = False,
+    audio: bool = False,
+) -> None:
     from cratedig.index.cover_request import check_cover_request
     from cratedig.index.handle import require_network
     from cratedig.spark.export.files import check_graph_output, write_graph
     from cratedig.spark.export.graph import index_graph
 
-    check_graph_output(output)
+    check_graph_output(output, audio=audio)
     index, settings = job.open_index(index_uri), job.settings.graph
     network = require_network(index)
     if "covers" in extras:
@@ -44,9 +59,9 @@ def export_graph(job: Job, index_uri: str, output: str, *, by: str = "track", ex
         job.progress.warn("the index has changed since `cratedig network` ran, so edges may be missing: run it again")
     spark = job.spark
     job.progress.start("Computing the graph")
-    graph = index_graph(spark, index, by=by, extras=extras)
+    graph = index_graph(spark, index, by=by, extras=extras, confirmed=confirmed)
     job.progress.start("Writing the graph")
-    write_graph(graph, output, settings)
+    write_graph(graph, output, settings, partial(_add_sound, job) if audio else None)
     job.say(f"Wrote {count(graph.node_count, by)} and {count(graph.edge_count, 'edge')} to {output}")
     if output.lower().endswith(".html") and graph.edge_count > settings.page_edges:
         job.say(f"The page shows the most influential {settings.page_edges:,} edges: graph.page_edges sets how many.")
@@ -54,3 +69,12 @@ def export_graph(job: Job, index_uri: str, output: str, *, by: str = "track", ex
         job.say(
             f"Influence uses an attenuation of {graph.attenuation:g}, since at {settings.attenuation:g} it diverges."
         )
+
+
+def _add_sound(job: Job, edges: list[dict[str, Any]]) -> None:
+    from cratedig.report.graph.excerpts import add_excerpts
+
+    job.progress.start("Cutting excerpts")
+    megabytes = job.settings.graph.audio_mb
+    added = add_excerpts(edges, megabytes * 1e6, job.settings.limits, job.progress.warn)
+    job.say(f"The page plays {added:,} of {count(len(edges), 'edge')}, within graph.audio_mb = {megabytes:g}.")

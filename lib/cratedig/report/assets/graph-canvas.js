@@ -40,7 +40,8 @@ function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackgrou
   const edgeColour = (edge) => {
     if (isMarked(edge)) return HIGHLIGHT;
     const opacity = !view.edges ? usualOpacity : view.edges.has(edge) ? 1 : usualOpacity / 2;
-    return RELATIONS[edge.relation].colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
+    const colour = isConfirmed(edge) ? CONFIRMED_COLOUR : RELATIONS[edge.relation].colour;
+    return colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
   };
   const hover = (thing, left) => {
     if (thing || hovered === left) hovered = thing;
@@ -109,10 +110,10 @@ function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackgrou
     .linkLabel(() => "")
     .linkColor(edgeColour)
     .linkVisibility((edge) => !view.hidden.has(edge.relation))
-    .linkWidth((edge) => 1 + Math.log2(edge.weight) / 1.5 + (isMarked(edge) ? 1.5 : 0))
+    .linkWidth((edge) => 1 + Math.log2(edge.weight) / 1.5 + (isMarked(edge) ? 1.5 : 0) + (isConfirmed(edge) ? 1 : 0))
     .linkLineDash((edge) => RELATIONS[edge.relation].dash)
     .linkCurvature((edge) => edge.curvature)
-    .linkDirectionalArrowLength((edge) => (edge.relation === "samples" ? 6 : 0))
+    .linkDirectionalArrowLength((edge) => (RELATIONS[edge.relation].directed ? 6 : 0))
     .linkDirectionalArrowRelPos(1)
     .linkHoverPrecision(8)
     .onRenderFramePost(paintLabels)

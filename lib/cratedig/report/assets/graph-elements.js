@@ -1,28 +1,20 @@
-// The page's data, its vocabulary, and elements made so that text is only ever text.
+// The page's data, its vocabulary and its shapes.
 
 const network = JSON.parse(document.getElementById("data").textContent);
 
 const RELATIONS = {
-  samples: { name: "Samples", verb: "samples", colour: "#8d99ae", dash: null },
+  samples: { name: "Samples", verb: "samples", colour: "#8d99ae", dash: null, directed: true },
+  replayed: { name: "Replayed", verb: "replays", colour: "#f08fb4", dash: [4, 2], directed: true },
   undirected: { name: "Direction unknown", verb: "shares audio with", colour: "#d9dee8", dash: [5, 3] },
   shared_source: { name: "Shared source", verb: "shares a source with", colour: "#3f8f87", dash: [1.5, 3] },
   cover: { name: "Cover", verb: "is the same song as", colour: "#c58af9", dash: [7, 3] },
   duplicate: { name: "Duplicate", verb: "is the same recording as", colour: "#7bd88f", dash: [2, 2] },
   contains: { name: "Contains", verb: "contains", colour: "#5aa9ff", dash: [2, 5] },
 };
+const CONFIRMED_COLOUR = "#5fe0a0";
+const isConfirmed = (edge) => edge.verdict === "confirmed" || edge.verdict === "reversed";
 const YEAR_COLOURS = ["#ffc15e", "#ff7f6b", "#c77dde", "#5aa9ff"];
 const UNDATED_COLOUR = "#aab3c2";
-
-const byId = (id) => document.getElementById(id);
-const figure = (number) => number.toLocaleString("en", { maximumFractionDigits: 2 });
-const counted = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
-const joined = (...parts) => parts.filter(Boolean).join(" · ");
-
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children.filter(Boolean));
-  return made;
-}
 
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -31,14 +23,7 @@ function shape(tag, attributes, ...children) {
   return made;
 }
 
-// <bdi> keeps right-to-left names from reordering the words around them.
-const named = (text) => element("bdi", {}, text);
 const dot = (colour) => element("span", { className: "dot", style: `background: ${colour}` });
-
-function clock(seconds) {
-  const tenths = Math.max(0, Math.round(seconds * 10));
-  return `${Math.floor(tenths / 600)}:${((tenths % 600) / 10).toFixed(1).padStart(4, "0")}`;
-}
 
 // The colour at `share` of the way from the oldest year to the newest.
 function yearColour(share) {

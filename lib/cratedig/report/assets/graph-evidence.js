@@ -65,16 +65,9 @@ function passageShapes(passage, query, track, colour) {
 }
 
 function passageFacts(passage, colour) {
-  const { semitones, tempo, score } = passage;
   const plays = passage.count > 1 ? `${figure(passage.count)} times from` : "once at";
   const span = `${clock(passage.track_start)}–${clock(passage.track_end)}`;
-  const facts = [
-    isPlaced(passage) && `${span} plays ${plays} ${clock(passage.query_start)}`,
-    semitones != null &&
-      (Math.abs(semitones) < 0.05 ? "same pitch" : `${semitones > 0 ? "+" : "−"}${Math.abs(semitones).toFixed(1)} semitones`),
-    tempo != null && (Math.abs(tempo - 1) < 0.005 ? "same tempo" : `tempo ×${tempo.toFixed(2)}`),
-    score != null && `score ${figure(score)}`,
-  ];
+  const facts = [isPlaced(passage) && `${span} plays ${plays} ${clock(passage.query_start)}`, ...changesOf(passage)];
   const spans = facts.filter(Boolean).map((fact) => element("span", {}, fact));
   return element("p", { className: "passage" }, dot(colour), ...spans);
 }

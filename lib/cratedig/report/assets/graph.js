@@ -48,12 +48,15 @@ function showDetails(...children) {
 }
 
 function selectNothing() {
+  stopSound();
   highlight(null, null);
-  const hint = `Click an edge to see both timelines, or a dot to see what that ${network.by} sampled and who sampled it.`;
+  const offer = network.sounds ? "hear the source and then the song" : "see both timelines";
+  const hint = `Click an edge to ${offer}, or a dot to see what that ${network.by} sampled and who sampled it.`;
   showDetails(element("p", { className: "hint" }, edges.length ? hint : ""));
 }
 
 function selectNode(node) {
+  stopSound();
   const shown = node.edges.filter((edge) => !view.hidden.has(edge.relation));
   const other = (edge) => (edge.source === node ? edge.target : edge.source);
   const groups = new Map([["Sampled by", []], ["Samples", []]]);
@@ -89,7 +92,9 @@ function visitNode(node) {
 function selectEdge(edge) {
   const end = (node) => element("button", { onclick: () => visitNode(node) }, named(node.name));
   const verb = element("span", { className: "verb" }, ` ${RELATIONS[edge.relation].verb} `);
-  showDetails(element("h2", {}, end(edge.source), verb, end(edge.target)), ...evidenceFigures(edge));
+  const verdict = edge.verdict && element("span", { className: "verdict" }, isConfirmed(edge) ? "confirmed" : edge.verdict);
+  const title = element("h2", {}, end(edge.source), verb, end(edge.target), verdict);
+  showDetails(element("header", {}, title, listenTo(edge)), ...evidenceFigures(edge));
   highlight([edge.source, edge.target], [edge], edge);
 }
 
@@ -121,6 +126,11 @@ function showLegend() {
     const swatch = shape("svg", { width: 26, height: 8 }, shape("line", line));
     const box = element("input", { type: "checkbox", checked: true, onchange });
     byId("relations").append(element("label", {}, box, swatch, name, element("small", {}, figure(count))));
+  }
+  const confirmed = edges.filter(isConfirmed).length;
+  if (confirmed) {
+    const mark = element("i", { style: `background: ${CONFIRMED_COLOUR}` });
+    byId("relations").append(element("p", {}, mark, "Confirmed by a reviewer", element("small", {}, figure(confirmed))));
   }
   const [oldest, ramp, newest] = byId("years").children;
   [oldest.textContent, newest.textContent] = [years[0], years.at(-1)];

@@ -22,6 +22,7 @@ from cratedig.report.explain.evidence import (
 
 LOUDNESS_RMS, CEILING = 0.12, 0.95
 FADE_SAMPLES = RATE // 200
+MEDIA_TYPES = {".mp3": "audio/mpeg", ".wav": "audio/wav"}
 # Less than these is measuring error.
 LEAST_SEMITONES, LEAST_TEMPO = 0.05, 0.005
 TICK_STEPS_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600)
@@ -130,7 +131,7 @@ def _section(evidence: Evidence, number: int, detail: Detail) -> str:
         _player("The query", f"from {_clock(start)}{clearest}", heard),
         _player("Both at once", "fitted passage left, query right", changed, heard),
     ]
-    spectrograms, alignment = (_data("image/webp", plot(detail)) for plot in (plots.spectrograms, plots.alignment))
+    spectrograms, alignment = (data_uri("image/webp", plot(detail)) for plot in (plots.spectrograms, plots.alignment))
     return f"""<section class="detail"><h2>{heading}</h2>
 <dl>{"".join(f"<div><dt>{name}</dt><dd>{value}<small>{note}</small></dd></div>" for name, value, note in facts)}</dl>
 <h3>Listen</h3><div class="players">{"".join(players)}</div>
@@ -145,18 +146,21 @@ the reported alignment.</p>
 </section>"""
 
 
-def _player(label: str, note: str, *channels: np.ndarray) -> str:
-    """Every player is about equally loud, since the louder of two always sounds different."""
+def sound_uri(*channels: np.ndarray, suffix: str = ".mp3") -> str:
+    """Samples at RATE as a data URI. All are about equally loud, since the louder of two always sounds different."""
     places = np.arange(len(channels[0]))
     fades = np.minimum(np.minimum(places, places[::-1]) / FADE_SAMPLES, 1)
     levelled = [
         fades * samples * min(LOUDNESS_RMS / (samples.std() + 1e-9), CEILING / (np.abs(samples).max(initial=0) + 1e-9))
         for samples in channels
     ]
-    sound = _data("audio/mpeg", encode_audio(np.stack(levelled), RATE, ".mp3"))
+    return data_uri(MEDIA_TYPES[suffix], encode_audio(np.stack(levelled), RATE, suffix))
+
+
+def _player(label: str, note: str, *channels: np.ndarray) -> str:
     return (
         f"<figure><figcaption>{label} <small>{note}</small></figcaption>"
-        f'<audio controls aria-label="{label}" src="{sound}"></audio></figure>'
+        f'<audio controls aria-label="{label}" src="{sound_uri(*channels)}"></audio></figure>'
     )
 
 
@@ -196,5 +200,5 @@ def _text(text: str) -> str:
     return escape(text.encode(errors="replace").decode())
 
 
-def _data(kind: str, content: bytes) -> str:
+def data_uri(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -75,11 +75,16 @@ def alignment(detail: Detail) -> bytes:
         return _webp(figure)
 
 
+def band_decibels(samples: np.ndarray, centres_hz: np.ndarray) -> np.ndarray:
+    """(bands, frames), tilted upward since music falls off toward the treble."""
+    level = magnitudes(samples, WINDOW, HOP, bands=band_weights(centres_hz, RATE, WINDOW))
+    return 20 * np.log10(level + 1e-7) + 2 * np.log2(centres_hz)[:, None]
+
+
 def _draw(
     axes: Axes, side: str, excerpt: Excerpt, peaks: Peaks, span: tuple[float, float], tempo: float, semitones: float
 ) -> None:
-    level = magnitudes(excerpt.samples, WINDOW, HOP, bands=band_weights(CENTRES_HZ, RATE, WINDOW))
-    decibels = 20 * np.log10(level + 1e-7) + 2 * np.log2(CENTRES_HZ)[:, None]  # music falls off toward the treble
+    decibels = band_decibels(excerpt.samples, CENTRES_HZ)
     top = np.quantile(decibels, 0.999)
     extent = (
         excerpt.start,

@@ -6,9 +6,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from cratedig import storage
+from cratedig.errors import UsageError
 from cratedig.report.files import check_destination, ending, is_folder, replacing
 from cratedig.report.graph import neo4j
-from cratedig.report.graph.page import render_graph_page
+from cratedig.report.graph.page import AddSound, render_graph_page
 from cratedig.report.graph.xml_formats import Stream, write_gexf, write_graphml
 from cratedig.settings.graph import GraphSettings
 from cratedig.spark.caching import checkpointed
@@ -19,20 +20,22 @@ XML_WRITERS = {".graphml": write_graphml, ".gexf": write_gexf}
 NODE_ORDER, EDGE_ORDER = ["id"], ["source", "target", "relation"]
 
 
-def check_graph_output(output: str) -> None:
+def check_graph_output(output: str, *, audio: bool = False) -> None:
     """Raise UsageError unless `write_graph` can write to `output`."""
     check_destination(output, (".html", *XML_WRITERS))
+    if audio and (is_folder(output) or ending(output) != ".html"):
+        raise UsageError(f"only a page can play: end {output!r} in .html, or leave out --audio")
 
 
-def write_graph(graph: Graph, output: str, settings: GraphSettings) -> None:
-    check_graph_output(output)
+def write_graph(graph: Graph, output: str, settings: GraphSettings, add_sound: AddSound | None = None) -> None:
+    check_graph_output(output, audio=add_sound is not None)
     if is_folder(output):
         _write_folder(graph, storage.normalize(output))
     elif ending(output) in XML_WRITERS:
         with replacing(output) as file:
             XML_WRITERS[ending(output)](_stream(graph.nodes, NODE_ORDER), _stream(graph.edges, EDGE_ORDER), file)
     else:
-        storage.write_bytes(storage.normalize(output), _page(graph, settings.page_edges).encode())
+        storage.write_bytes(storage.normalize(output), _page(graph, settings.page_edges, add_sound).encode())
 
 
 def _stream(frame: DataFrame, order: list[str]) -> Stream:
@@ -51,7 +54,7 @@ def _write_folder(graph: Graph, folder: str) -> None:
         storage.write_bytes(storage.join(folder, "neo4j", f"{name}-header.csv"), header)
 
 
-def _page(graph: Graph, most_edges: int) -> str:
+def _page(graph: Graph, most_edges: int, add_sound: AddSound | None) -> str:
     """Only what the page shows reaches the driver."""
     shown = graph.edges if graph.edge_count <= most_edges else _most_influential(graph, most_edges)
     edges = shown.toArrow()
@@ -66,6 +69,7 @@ def _page(graph: Graph, most_edges: int) -> str:
         by=graph.by,
         node_count=graph.node_count,
         edge_count=graph.edge_count,
+        add_sound=add_sound,
     )
 
 

@@ -16,14 +16,16 @@ from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
 from cratedig.spark.export.influence import katz_influence
 from cratedig.spark.relations.job import stored_relations
+from cratedig.spark.relations.verdicts import upheld_rows
 from cratedig.spark.tables import live_tracks
 
 # `score` comes first, so that passages sort by it.
 EVIDENCE = (
     *("score", "query", "track", "query_start", "query_end", "track_start", "track_end"),
-    *("semitones", "tempo", "count", "occurrences"),
+    *("semitones", "tempo", "count", "occurrences", "note"),
 )
 MOST_PASSAGES = 20  # of evidence on one edge; two prolific artists can share thousands
+DIRECTED = ("samples", "replayed")
 LAST_YEAR = 9999  # an undated copy is never the earliest
 
 
@@ -40,7 +42,9 @@ class Graph:
     attenuation: float
 
 
-def index_graph(spark: SparkSession, index: Index, *, by: str = "track", extras: Collection[str] = ()) -> Graph:
+def index_graph(
+    spark: SparkSession, index: Index, *, by: str = "track", extras: Collection[str] = (), confirmed: bool = False
+) -> Graph:
     """The graph of the stored relations. `extras` may hold "covers" and "duplicates"."""
     covers = copies = None
     if "covers" in extras:  # only they need these heavy imports
@@ -52,7 +56,9 @@ def index_graph(spark: SparkSession, index: Index, *, by: str = "track", extras:
 
         copies = duplicates(spark, index)
     relations, tracks = stored_relations(spark, index), live_tracks(spark, index)
-    return build_graph(relations, tracks, by=by, covers=covers, duplicates=copies, settings=index.settings.graph)
+    return build_graph(
+        relations, tracks, by=by, covers=covers, duplicates=copies, confirmed=confirmed, settings=index.settings.graph
+    )
 
 
 def build_graph(
@@ -62,13 +68,16 @@ def build_graph(
     by: str = "track",
     covers: DataFrame | None = None,
     duplicates: DataFrame | None = None,
+    confirmed: bool = False,
     settings: GraphSettings,
 ) -> Graph:
-    """`relations`, `covers` and `duplicates` are result tables.
+    """`relations`, `covers` and `duplicates` are result tables, the first with a `verdict` column.
 
     With `duplicates`, later copies are also nodes, tied to the others by those pairs and the stored duplicates.
+    With `confirmed`, only the pairs that a reviewer confirmed or reversed make edges.
     """
-    relations = checkpointed(relations.select("relation", *EVIDENCE))
+    ruled = checkpointed(relations.select("relation", "verdict", *EVIDENCE))
+    relations = upheld_rows(ruled)
     is_copy = F.col("relation") == "duplicate"
     files = checkpointed(_place_files(tracks, relations.where(is_copy), by))
     links = relations.where(~is_copy)
@@ -76,8 +85,10 @@ def build_graph(
         links = links.union(_marked(covers, "cover"))
     passages = _with_ends(links, files, "recording", "node")
     if duplicates is not None:
-        copies = relations.where(is_copy).union(_marked(duplicates, "duplicate"))
+        copies = relations.where(is_copy).union(_unruled(_marked(duplicates, "duplicate"), ruled))
         passages = passages.union(_with_ends(copies, files, "uri", "own_node"))
+    if confirmed:
+        passages = passages.where(F.col("verdict").isin("confirmed", "reversed"))
     edges = checkpointed(_edges(passages, by))
     sampling = edges.where((F.col("relation") == "samples") & (F.col("source") != F.col("target")))
     influence = checkpointed(katz_influence(sampling, settings.attenuation))
@@ -94,8 +105,15 @@ def build_graph(
     )
 
 
+def _unruled(rows: DataFrame, relations: DataFrame) -> DataFrame:
+    ruled = relations.where(F.col("verdict").isNotNull()).select("query", "track")
+    both_ways = ruled.union(ruled.select("track", "query"))
+    return rows.join(both_ways, ["query", "track"], "left_anti").select(*rows.columns)
+
+
 def _marked(results: DataFrame, relation: str) -> DataFrame:
-    return results.where("match").select(F.lit(relation).alias("relation"), *EVIDENCE)
+    unruled = F.lit(None).cast("string").alias("verdict")
+    return results.where("match").select(F.lit(relation).alias("relation"), unruled, *EVIDENCE)
 
 
 def _place_files(tracks: DataFrame, copies: DataFrame, by: str) -> DataFrame:
@@ -135,7 +153,7 @@ def _with_ends(rows: DataFrame, files: DataFrame, unit: str, node: str) -> DataF
     joined = joined.join(ends.toDF("track", "b", "target"), "track", "inner").where(F.col("a") != F.col("b"))
     kind = F.when(F.col("relation") == "undirected", "samples").otherwise(F.col("relation"))
     pair = F.struct(F.least("a", "b").alias("low"), F.greatest("a", "b").alias("high"), kind.alias("kind"))
-    return joined.select(pair.alias("pair"), "source", "target", "relation", *EVIDENCE)
+    return joined.select(pair.alias("pair"), "source", "target", "relation", "verdict", *EVIDENCE)
 
 
 def _edges(passages: DataFrame, by: str) -> DataFrame:
@@ -146,18 +164,20 @@ def _edges(passages: DataFrame, by: str) -> DataFrame:
     if by == "track":
         groups, weight = spoken.groupBy("pair", "source", "target", "relation"), F.lit(1).cast("long")
     else:
-        as_is = (F.col("relation") == "samples") | (F.col("source") <= F.col("target"))
+        as_is = F.col("relation").isin(*DIRECTED) | (F.col("source") <= F.col("target"))
         source = F.when(as_is, F.col("source")).otherwise(F.col("target")).alias("source")
         target = F.when(as_is, F.col("target")).otherwise(F.col("source")).alias("target")
         groups, weight = spoken.groupBy(source, target, "relation"), F.size(F.collect_set("pair")).cast("long")
     grouped = groups.agg(
         weight.alias("weight"),
         F.count("*").alias("passages"),
+        F.min("verdict").alias("verdict"),
         F.sort_array(F.collect_set(F.struct(*EVIDENCE)), asc=False).alias("evidence"),
     )
     others = F.when(F.size("evidence") > 1, F.to_json(F.slice("evidence", 2, MOST_PASSAGES - 1)))
     best = (F.col("evidence")[0][name].alias(name) for name in EVIDENCE)
-    return grouped.select("source", "target", "relation", "weight", "passages", *best, others.alias("other_passages"))
+    summary = ("source", "target", "relation", "weight", "passages")
+    return grouped.select(*summary, *best, others.alias("other_passages"), "verdict")
 
 
 def _nodes(files: DataFrame, edges: DataFrame, sampling: DataFrame, influence: DataFrame, by: str) -> DataFrame:

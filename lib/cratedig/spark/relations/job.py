@@ -23,6 +23,7 @@ from cratedig.results import RESULT_SCHEMA
 from cratedig.spark.caching import cached, checkpointed
 from cratedig.spark.relations.classify import classify
 from cratedig.spark.relations.rosters import distinct_recordings, make_rosters, pair_rosters
+from cratedig.spark.relations.verdicts import anchor_verdicts, with_verdicts
 from cratedig.spark.tables import live_tracks, read_parts, write_parts
 from cratedig.spark.tasks import MOST_TASKS, Batches, map_batches, new_tally, plain_errors, rows_of, watching
 
@@ -49,6 +50,11 @@ def network(spark: SparkSession, index: Index, *, effort: str | None = None) -> 
 
 
 def stored_relations(spark: SparkSession, index: Index) -> DataFrame:
+    """The network as a result table, with the `verdict` of each row."""
+    return with_verdicts(spark, index, _found_relations(spark, index))
+
+
+def _found_relations(spark: SparkSession, index: Index) -> DataFrame:
     """The result table of the last `network` run, less the relations of tracks that have gone or changed since."""
     stored = require_network(index)
     if stored.edition == index.snapshot.catalog.edition:
@@ -61,6 +67,7 @@ def stored_relations(spark: SparkSession, index: Index) -> DataFrame:
 def update_network(spark: SparkSession, index: Index, effort: str | None, progress: Progress) -> NetworkReport:
     with plain_errors(), leased_run(index.uri, "network") as run, ExitStack() as caches:
         index = open_index(index.uri, settings=index.settings)
+        anchor_verdicts(spark, index)
         matching = _Matching(spark, index, effort, caches)
         report = matching.apply(run, progress)
         run.write_report(report, index.settings)
