@@ -155,3 +155,32 @@ def test_the_plot_and_the_warnings(score, tmp_path):
 def test_bad_input_names_its_cause(score, truth, results, cause):
     with pytest.raises(CratedigError, match=cause):
         score(truth, results)
+
+
+VERDICTS = """query;track;Verdict;relation
+two.mp3;a.ogg;Confirmed;samples
+two.mp3;b.ogg;replayed;samples
+fooled.mp3;a.ogg;REJECTED;samples
+back.mp3;a.ogg;reversed;samples
+both.mp3;a.ogg;confirmed;shared_source
+kept.mp3;a.ogg;confirmed;samples
+two.mp3;c.ogg;;samples
+"""
+
+
+def test_verdicts_are_truth_for_the_pairs_that_have_one(score):
+    more = [hit(name, "a.ogg", 30) for name in ("back.mp3", "both.mp3", "unheard.mp3")]
+    figures = score(VERDICTS, [*RESULTS, *more, hit("kept.mp3", "a.ogg", 30, note="kept by its verdict")])
+    assert (figures["precision"], figures["recall"], figures["unruled_matches"]) == (2 / 5, 2 / 4, 2)
+    assert figures["recall_by_verdict"] == {"confirmed": 0.5, "replayed": 1, "reversed": 0}
+
+
+def test_a_misspelt_verdict_is_named_and_another_column_of_that_name_is_a_category(score):
+    with pytest.raises(CratedigError, match="line 3: verdict is 'replaid'"):
+        score(VERDICTS.replace("replayed", "replaid"), RESULTS)
+    assert score("query,track,verdict\ntwo.mp3,a.ogg,sure\n", RESULTS)["recall_by_verdict"] == {"sure": 1}
+
+
+def test_verdicts_on_other_files_are_refused(score):
+    with pytest.raises(CratedigError, match="share no query"):
+        score(VERDICTS, [hit("unheard.mp3", "a.ogg", 30)])

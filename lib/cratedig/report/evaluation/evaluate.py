@@ -4,10 +4,18 @@ from collections.abc import Iterator
 
 from cratedig import storage
 from cratedig.errors import CratedigError, NotFoundError, UsageError
+from cratedig.index.verdicts import VERDICTS
 from cratedig.report.evaluation.ranking import Comparison, Figures
 from cratedig.report.evaluation.records import Record, Warn, first_layout, read_records
 from cratedig.report.evaluation.timing import score_breaks, score_loops
-from cratedig.report.evaluation.truth import clique_truth, folder_truth, pair_truth, sample100_truth
+from cratedig.report.evaluation.truth import (
+    clique_truth,
+    folder_truth,
+    pair_truth,
+    sample100_truth,
+    verdict_truth,
+    verdict_word,
+)
 from cratedig.report.files import check_destination, ending, replacing
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
@@ -33,6 +41,8 @@ def evaluate(truth: str, results: str, *, plot: str | None = None, warn: Warn | 
             return (score_loops if layout == LOOPS else score_breaks)(records, read_records(results, layout, warn))
         if layout in CLIQUES:
             known = clique_truth((record.text(layout[0]), record.text(layout[1])) for record in records)
+        elif layout == PAIRS and any(verdict_word(record) in VERDICTS for record in records):
+            known = verdict_truth(records)
         else:
             known = pair_truth(records) if layout == PAIRS else sample100_truth(records)
     elif any(storage.list_objects(truth)):

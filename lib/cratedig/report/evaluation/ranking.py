@@ -8,6 +8,7 @@ from statistics import mean, median
 from typing import Any
 
 from cratedig.errors import CratedigError
+from cratedig.index.verdicts import KEPT_NOTE
 from cratedig.report.evaluation.records import Record, Warn
 from cratedig.report.evaluation.truth import TOLERANCES, Names, TruePassage, Truth
 
@@ -31,7 +32,10 @@ class Comparison:
     def __init__(self, truth: Truth, results: Iterable[Record], warn: Warn | None = None) -> None:
         self._truth = truth
         self._query_names = Names(truth.queries)
-        self._track_names = Names(passage.track for passage in truth.passages)
+        self._track_names = Names(
+            track for _, track in truth.ruled or [(each.query, each.track) for each in truth.passages]
+        )
+        self._unruled: set[tuple[str, str]] = set()  # matches that no verdict speaks of
         self._true_tracks: dict[str, set[str]] = {query: set() for query in sorted(truth.queries)}
         for passage in truth.passages:
             self._true_tracks[passage.query].add(passage.track)
@@ -45,20 +49,25 @@ class Comparison:
             self._columns.update(record.cells)
             of_whole_catalog |= record.text("relation") in ("duplicate", "undirected")
             for query_uri, track_uri, turned in self._claims(record):
-                if (query := self._query_names.resolve(query_uri)) is None:
+                query = self._query_names.resolve(query_uri)
+                if self._truth.ruled and track_uri and not self._is_ruled(query, track_uri):
+                    asked.update([query] if query else [])
+                    self._unruled.update([(query_uri, track_uri)] if record.flag("match") else [])
+                    continue
+                if query is None:
                     unknown.add(query_uri)
                     continue
                 asked.add(query)
                 if track_uri and not (self._truth.queries_are_tracks and track_uri == query_uri):
                     self._add(query, self._track_names.resolve(track_uri) or track_uri, record, turned)
-        if unknown and not asked:
+        if not asked and (unknown := unknown or {query for query, _ in self._unruled}):
             raise CratedigError(
                 f"the results share no query with the truth: they have {min(unknown)!r} "
                 f"and it has {min(self._true_tracks)!r}; check that the two belong together"
             )
         if self._truth.of_cliques and not of_whole_catalog:
             self._true_tracks = {query: self._true_tracks[query] for query in sorted(asked)}
-        if warn and unknown:
+        if warn and unknown and not self._truth.ruled:
             warn(f"queries that the truth lacks are left out: {len(unknown)}, such as {min(unknown)}")
         if warn and not of_whole_catalog and (absent := self._true_tracks.keys() - asked):
             warn(f"queries that the results lack count as no match: {len(absent)}, such as {min(absent)}")
@@ -70,6 +79,8 @@ class Comparison:
         query, track, relation = map(record.text, ("query", "track", "relation"))
         if relation in ("shared_source", "contains"):  # says that neither samples the other
             return
+        if KEPT_NOTE in record.text("note"):  # a reviewer found it, and the search did not
+            return
         backward = relation in EITHER_WAY and self._is_true(track, query)
         if relation in EITHER_WAY and self._query_names.resolve(query) is None:
             backward = self._query_names.resolve(track) is not None
@@ -77,6 +88,9 @@ class Comparison:
             yield track, query, True
         if not backward or self._is_true(query, track):
             yield query, track, False
+
+    def _is_ruled(self, query: str | None, track_uri: str) -> bool:
+        return (query, self._track_names.resolve(track_uri)) in (self._truth.ruled or ())
 
     def _is_true(self, query_uri: str, track_uri: str) -> bool:
         query = self._query_names.resolve(query_uri)
@@ -112,6 +126,7 @@ class Comparison:
             "negatives": len(negatives),
             "queries": len(self._true_tracks),
             "true_pairs": len(pairs),
+            **({"unruled_matches": len(self._unruled)} if self._truth.ruled else {}),
             **self._exactness(passages),
             **self._breakdown(passages, precision_at),
         }

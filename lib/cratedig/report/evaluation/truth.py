@@ -1,4 +1,4 @@
-"""What is true of each query, from cratedig's truth tables, Sample100's annotations, cliques or a covers80 folder."""
+"""What is true of each query, from truth tables, verdicts, Sample100's annotations, cliques or a covers80 folder."""
 
 import posixpath
 import unicodedata
@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import permutations
 
 from cratedig.errors import CratedigError
+from cratedig.index.verdicts import VERDICTS
 from cratedig.report.evaluation.records import Record, Warn
 from cratedig.storage.sources import list_audio
 
@@ -39,6 +40,7 @@ class Truth:
     passages: list[TruePassage]
     queries_are_tracks: bool = False  # so a query that finds itself is neither right nor wrong
     of_cliques: bool = False  # which members were the queries is then known only from the results
+    ruled: set[tuple[str, str]] | None = None  # from verdicts: nothing is known of any other pair
 
 
 class Names:
@@ -87,6 +89,31 @@ def pair_truth(records: Iterable[Record]) -> Truth:
             labels = {column: spellings.setdefault(_folded(text), text) for column, text in typed.items()}
             passages.append(TruePassage(record.text("query"), record.text("track"), values, labels))
     return Truth(queries, passages)
+
+
+def verdict_word(record: Record) -> str:
+    return _folded(record.text("verdict")).strip()
+
+
+def verdict_truth(records: Iterable[Record]) -> Truth:
+    """From `review --export`. A confirmed `shared_source` says that neither samples the other."""
+    queries, passages, ruled = set(), [], set()
+    for record in records:
+        if not (verdict := verdict_word(record)):
+            continue
+        query, track = record.text("query"), record.text("track")
+        if verdict not in VERDICTS:
+            raise CratedigError(f"{record.where}: verdict is {record.text('verdict')!r}; write {', '.join(VERDICTS)}")
+        if not (query and track):
+            raise CratedigError(f"{record.where}: a verdict needs both a query and a track")
+        queries.add(query)
+        ruled |= {(query, track), (track, query)}
+        if verdict == "reversed":
+            query, track = track, query
+        if verdict != "rejected" and (verdict, _folded(record.text("relation"))) != ("confirmed", "shared_source"):
+            queries.add(query)
+            passages.append(TruePassage(query, track, labels={"verdict": verdict}))
+    return Truth(queries, passages, ruled=ruled)
 
 
 def sample100_truth(records: Iterable[Record]) -> Truth:
