@@ -18,7 +18,7 @@ OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
@@ -39,9 +39,10 @@ def chromium():
 
 @pytest.fixture(scope="module")
 def open_page():
-    """A function from an HTML file to a Playwright page. Its keywords go to `Browser.new_page`.
+    """A function from an HTML file, or an address on 127.0.0.1, to a Playwright page.
 
-    `page.problems` collects script errors, dialogs and requests for anything outside the file; any fails the module.
+    Its keywords go to `Browser.new_page`.
+    `page.problems` collects script errors, dialogs and requests for anything outside it; any fails the module.
     """
     if not find_chromium():
         reason = "the page tests need Chromium on PATH (Debian: apt-get install chromium)"
@@ -49,8 +50,9 @@ def open_page():
     pages = []
 
     def open_file(path, **options):
-        uri = Path(path).resolve().as_uri()
-        page = browser.new_page(**{"viewport": {"width": 1280, "height": 800}, "offline": True} | options)
+        served = str(path).startswith("http://127.0.0.1:")
+        uri = path if served else Path(path).resolve().as_uri()
+        page = browser.new_page(**{"viewport": {"width": 1280, "height": 800}, "offline": not served} | options)
         page.problems = problems = []
         allowed = (uri, "data:", "blob:")
         page.on("pageerror", lambda error: problems.append(f"script error: {error}"))

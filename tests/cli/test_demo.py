@@ -20,13 +20,15 @@ def demo(spark, tmp_path_factory):
     return folder, printed.getvalue()
 
 
-def test_the_demo_finds_what_it_planted_and_ends_with_the_page(demo):
+def test_the_demo_finds_what_it_planted_and_ends_with_what_to_open(demo):
     folder, printed = demo
     assert re.findall(r"Found (\d+) of (\d+) planted, (\d+) besides", printed) == [
         (n, n, "0") for n in ("1", "2", "21")
     ]
-    assert printed.splitlines()[-1] == f"Open {(folder / 'network.html').as_uri()}"
-    assert "Third Generation" in (folder / "network.html").read_text(encoding="utf-8")
+    assert printed.splitlines()[-2] == f"Open {(folder / 'network.html').as_uri()}"
+    assert printed.splitlines()[-1].endswith(f": cratedig review --index {folder / 'index'}")
+    page = (folder / "network.html").read_text(encoding="utf-8")
+    assert "Third Generation" in page and page.count("data:audio/mpeg") == 2 * 20  # all but the duplicate
 
 
 def test_graph_adds_the_reissue_as_a_duplicate(demo, tmp_path):
@@ -37,6 +39,11 @@ def test_graph_adds_the_reissue_as_a_duplicate(demo, tmp_path):
     assert set(graph) == {record.artist for record in CATALOG}
     assert [relation for *_, relation in graph.to_undirected().edges("Various Nobodies", "relation")] == ["duplicate"]
     assert sum(dict(graph.nodes("times_sampled")).values()) == 18  # of 19 samples, one is of an act's own record
+
+
+def test_only_a_page_takes_audio(demo, capsys):
+    assert run(["graph", "--index", str(demo[0] / "index"), "--audio", "--output", "g.gexf"]) == 2
+    assert "leave out --audio" in capsys.readouterr().err
 
 
 def test_graph_says_what_covers_need(demo, capsys):

@@ -1,6 +1,8 @@
 """The demo: index, identify, samples, network and graph in one Spark session, beside what was planted."""
 
 import shlex
+import shutil
+import sys
 import tempfile
 import zlib
 from collections.abc import Sequence
@@ -73,13 +75,20 @@ def run_demo(job: Job, music: str | None, folder: Path) -> None:
 
     _step(job, "Match the catalog against itself", "network", "--index", uri)
     update_network(job.spark, job.open_index(uri), None, job.progress)
-    relations = stored_relations(job.spark, job.open_index(uri))
+    relations = stored_relations(job.spark, job.open_index(uri)).drop("verdict")
     best = relations.orderBy(relations["score"].desc(), "query", "track").limit(MOST_ROWS).toArrow()
     _show(job, [] if music else _planted_network(), [Match(**row) for row in best.to_pylist()])
 
-    _step(job, "Draw the network", "graph", "--index", uri, "--output", str(page))
-    export_graph(job, uri, str(page))
+    _step(job, "Draw the network", "graph", "--index", uri, "--output", str(page), "--audio")
+    export_graph(job, uri, str(page), audio=True)
     click.echo(f"Open {page.resolve().as_uri()}")
+    review = shlex.join([_program(), "review", "--index", uri])
+    click.echo(f"To hear each match and rule on it: {click.format_filename(review)}")
+
+
+def _program() -> str:
+    """`make demo` runs the command from an environment that is not on the user's path."""
+    return sys.argv[0] if Path(sys.argv[0]).name == "cratedig" and not shutil.which("cratedig") else "cratedig"
 
 
 def _write_catalog(job: Job, folder: Path) -> dict[str, np.ndarray]:
