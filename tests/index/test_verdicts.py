@@ -37,8 +37,8 @@ def test_files_that_are_merged_between_listing_and_reading_are_found_again(tmp_p
     for track in (2, 3):
         writer.save([entry(1, track, "rejected")])
 
-    def list_then_merge(folder, real=storage.list_objects):
-        listed = list(real(folder))
+    def list_then_merge(folder, after, real=storage.list_objects):
+        listed = list(real(folder, after))
         monkeypatch.undo()
         writer.merge()
         return listed
