@@ -53,6 +53,7 @@ def tables(spark):
     nothing = pa.nulls(len(NAMES), pa.string())
     columns = {"uri": NAMES, "digest": list(DIGESTS.values()), "year": [1970 + int(name[1]) for name in NAMES]}
     columns |= {"seconds": [9.0] * len(NAMES), "artist": nothing, "title": nothing, "album": nothing}
+    columns["songs"] = ['[{"start": 0, "end": 9, "title": "Side A"}]' if name == "b0" else None for name in NAMES]
     tracks = spark.createDataFrame(pa.table(columns))
     heard = ({name: getattr(row("", "", 77.0), name) for name in PASSAGE_SCHEMA.names},)
     rulings = [
@@ -77,6 +78,7 @@ def test_the_table_follows_the_verdicts(tables):
     ]
     (kept,) = [each for each in rows if each.note]
     assert (kept.query, kept.note, kept.score, kept.rank, kept.year) == ("b2", KEPT_NOTE, 77, 1, 1970)
+    assert [each.title for each in rows if each.track == "b0"] == ["Side A"] * 2
 
 
 def test_every_format_of_the_graph_follows_the_verdicts(spark, tables, tmp_path):

@@ -10,7 +10,7 @@ from typing import Any
 from cratedig.errors import CratedigError
 from cratedig.index.verdicts import KEPT_NOTE
 from cratedig.report.evaluation.records import Record, Warn
-from cratedig.report.evaluation.truth import TOLERANCES, Names, TruePassage, Truth
+from cratedig.report.evaluation.truth import NOT_SAMPLING, TOLERANCES, Names, TruePassage, Truth
 
 Figures = dict[str, Any]
 TOP_RANKS = (1, 3, 5, 10)
@@ -77,7 +77,7 @@ class Comparison:
     def _claims(self, record: Record) -> Iterator[tuple[str, str, bool]]:
         """Query, track, and whether they are swapped: a relation without direction is read as the truth has it."""
         query, track, relation = map(record.text, ("query", "track", "relation"))
-        if relation in ("shared_source", "contains"):  # says that neither samples the other
+        if relation in NOT_SAMPLING:
             return
         if KEPT_NOTE in record.text("note"):  # a reviewer found it, and the search did not
             return

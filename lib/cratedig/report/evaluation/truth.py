@@ -15,6 +15,7 @@ from cratedig.storage.sources import list_audio
 # How far a result may be from the truth and still count as right, in the column's own unit.
 TOLERANCES = {"semitones": 0.2, "tempo": 0.02, "query_start": 1.0, "track_start": 1.0, "count": 1.0}
 NOT_LABELS = {"", "query", "track", "query_end", "track_end", "occurrences", *TOLERANCES}
+NOT_SAMPLING = ("shared_source", "contains")  # these say that neither samples the other
 SAMPLE100_COLUMNS = {
     "sample_track_id": "query",
     "original_track_id": "track",
@@ -96,7 +97,7 @@ def verdict_word(record: Record) -> str:
 
 
 def verdict_truth(records: Iterable[Record]) -> Truth:
-    """From `review --export`. A confirmed `shared_source` says that neither samples the other."""
+    """From `review --export`."""
     queries, passages, ruled = set(), [], set()
     for record in records:
         if not (verdict := verdict_word(record)):
@@ -110,7 +111,8 @@ def verdict_truth(records: Iterable[Record]) -> Truth:
         ruled |= {(query, track), (track, query)}
         if verdict == "reversed":
             query, track = track, query
-        if verdict != "rejected" and (verdict, _folded(record.text("relation"))) != ("confirmed", "shared_source"):
+        is_no_sample = verdict == "confirmed" and _folded(record.text("relation")) in NOT_SAMPLING
+        if verdict != "rejected" and not is_no_sample:
             queries.add(query)
             passages.append(TruePassage(query, track, labels={"verdict": verdict}))
     return Truth(queries, passages, ruled=ruled)

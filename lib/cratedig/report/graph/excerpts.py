@@ -8,6 +8,7 @@ from cratedig.report.explain.page import sound_uri
 from cratedig.report.listening import plan_cut, read_excerpt
 from cratedig.settings import LimitSettings
 
+SAMPLING = ("samples", "undirected", "replayed")  # the edges most worth hearing
 LONGEST_SECONDS = 5.0  # about two bars: enough to know a sample by
 # So many unreadable edges in a row mean that the music is out of reach, and each try may wait for the network.
 MOST_FAILURES = 20
@@ -18,7 +19,7 @@ def add_excerpts(
 ) -> int:
     """Give edges a `sound`, upheld ones first and then by score, until the page would grow too much. Says how many."""
     placed = [edge for edge in edges if edge["track_start"] is not None and edge["query_start"] is not None]
-    placed.sort(key=lambda edge: (edge["relation"] == "shared_source", not edge["verdict"], -(edge["score"] or 0)))
+    placed.sort(key=lambda edge: (edge["relation"] not in SAMPLING, not edge["verdict"], -(edge["score"] or 0)))
     added = failures = 0
     for edge in placed:
         try:

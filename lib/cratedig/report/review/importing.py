@@ -18,7 +18,7 @@ from cratedig.report.review.pairs import sides_of
 from cratedig.report.review.scratch import Row
 
 COLUMNS = ("query", "track", "verdict")
-RELATIONS = ("samples", "undirected", "shared_source", "duplicate")
+RELATIONS = ("samples", "undirected", "shared_source", "duplicate", "contains")
 
 
 @dataclass

@@ -15,7 +15,9 @@ from cratedig.results import PASSAGE_SCHEMA, RESULT_SCHEMA
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.classify import mark_shared_sources
+from cratedig.spark.relations.containers import song_tags
 from cratedig.spark.relations.rosters import LAST_YEAR
+from cratedig.spark.relations.turning import turned_where
 from cratedig.spark.tables import live_tracks
 from cratedig.spark.tasks import frame_of
 
@@ -54,7 +56,7 @@ def apply_verdicts(relations: DataFrame, tracks: DataFrame, rulings: Sequence[En
         return relations.withColumn("verdict", F.lit(None).cast("string"))
     ordered = sorted(rulings, key=lambda entry: (entry.time, entry.id))
     ruled = frame_of(relations.sparkSession, map(_ruling_row, ordered, range(len(ordered))), RULINGS)
-    tracks = checkpointed(tracks.select("uri", "digest", "artist", "title", "year"))
+    tracks = checkpointed(tracks.select("uri", "digest", "artist", "title", "year", "songs"))
     rows = relations.select(*SIDES, *PASSAGE_SCHEMA.names, "relation")
     for side in SIDES:
         rows = rows.join(tracks.select("uri", "digest").toDF(side, f"{side}_digest"), side, "inner")
@@ -77,17 +79,8 @@ def upheld_rows(rows: DataFrame) -> DataFrame:
 
 def _turned(rows: DataFrame, where: Column) -> DataFrame:
     """The rows, with those that meet the condition seen from the other side."""
-    swaps = [(f"query{ending}", f"track{ending}") for ending in ("", "_node", "_start", "_end")]
-    other = {one: F.col(two) for pair in swaps for one, two in (pair, pair[::-1])}
-    other |= {
-        "semitones": 0.0 - F.col("semitones"),
-        "tempo": F.round(1 / F.col("tempo"), 4),
-        "occurrences": F.array("track_start"),
-        "count": F.lit(1),
-    }
-    return rows.withColumns(
-        {name: F.when(where, value).otherwise(F.col(name)) for name, value in other.items() if name in rows.columns}
-    )
+    counted = rows.withColumn("count", F.when(where, 1).otherwise(F.col("count")))
+    return counted.select(*turned_where(where, rows.columns))
 
 
 def _digests(tracks: DataFrame, entries: Sequence[Entry]) -> dict[str, int]:
@@ -176,9 +169,9 @@ def _follow_sources(rows: DataFrame, nodes: DataFrame) -> DataFrame:
 
 
 def _result_table(rows: DataFrame, tracks: DataFrame) -> DataFrame:
-    tags = tracks.select(F.col("uri").alias("track"), "artist", "title", "year")
+    tags = tracks.select(F.col("uri").alias("track"), "artist", "title", "year", "songs")
     best_first = Window.partitionBy("query").orderBy(F.desc_nulls_first("best"), "track")
     ranked = rows.withColumn("best", F.max("score").over(Window.partitionBy(*SIDES))).withColumns(
         {"rank": F.dense_rank().over(best_first), "match": F.lit(True)}
     )
-    return ranked.join(tags, "track", "inner").select(*RESULT_SCHEMA.names, "verdict")
+    return ranked.join(tags, "track", "inner").withColumns(song_tags()).select(*RESULT_SCHEMA.names, "verdict")
