@@ -1,6 +1,6 @@
 """Where the benchmarks' corpora are, building each on first use.
 
-    python -m tests.bench.corpora [dev] [holdout] [other] [versions] [other-versions] [awkward]
+    python -m tests.bench.corpora [dev] [holdout] [other] [hard-dev] [hard-holdout] [versions] [other-versions] [awkward]
 
 They lie under $CRATEDIG_BENCH, by default ~/.cache/cratedig-bench. Building takes Debian or Ubuntu with ffmpeg and
 espeak-ng, and for `versions` also fluidsynth, fluid-soundfont-gm and timgm6mb-soundfont.
@@ -19,6 +19,8 @@ from tests.bench.builders import tools
 AWKWARD_SOURCE = "wesnoth-battle.ogg"
 # The package of MIDI files, every how many of them are used, and the seed.
 VERSIONS = {"versions": ("openttd-openmsx", 1, 2026), "other-versions": ("simutrans-data", 3, 4051)}
+# The corpus whose catalog is sampled, the seed, and how many songs have a true source and how many have none.
+HARD = {"hard-dev": ("dev", 2027, 504, 96), "hard-holdout": ("holdout", 4057, 504, 96)}
 
 
 def root() -> Path:
@@ -48,6 +50,14 @@ def music(name: str = "dev") -> Path:
     from tests.bench.builders.music import RECIPES, build
 
     return _built(name, "songs.csv", lambda out: build(out, RECIPES[name]), needs=("ffmpeg", "espeak-ng"))
+
+
+def hard(name: str = "hard-dev") -> Path:
+    """songs/ and songs.csv, which sample the catalog of `music(HARD[name][0])`. Tune nothing on `hard-holdout`."""
+    from tests.bench.builders.hard import build
+
+    sampled, *recipe = HARD[name]
+    return _built(name, "songs.csv", lambda out: build(out, music(sampled), *recipe), needs=("espeak-ng",))
 
 
 def versions(name: str = "versions") -> Path:
@@ -91,6 +101,7 @@ if __name__ == "__main__":
         "dev": music,
         **{name: lambda name=name: music(name) for name in ("holdout", "other")},
         **{name: lambda name=name: versions(name) for name in VERSIONS},
+        **{name: lambda name=name: hard(name) for name in HARD},
         "awkward": awkward,
     }
     if unknown := set(sys.argv[1:]) - set(CORPORA):

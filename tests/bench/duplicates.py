@@ -8,7 +8,7 @@ import numpy as np
 
 from cratedig import open_index
 from cratedig.features.gridhash import elements, signature
-from cratedig.index.fingerprinting import read_peaks
+from cratedig.index.fingerprinting import analyse
 from cratedig.index.progress import Progress
 from cratedig.match.copies.bands import band_keys, jaccard
 from cratedig.settings import GridHashSettings, Settings
@@ -33,7 +33,7 @@ def copies():
 
 
 def peaks_of(path):
-    return read_peaks(path, Settings().fingerprint, Settings().limits)[0]
+    return analyse(path, Settings().fingerprint, Settings().limits)[0]
 
 
 def forms():

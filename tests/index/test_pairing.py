@@ -24,7 +24,7 @@ def test_releases_stay_connected_and_keep_their_source_for_a_bounded_search_each
     (shard,) = index.snapshot.catalog.shards
     tracks = ShardReader(index.uri, shard).tracks.to_pylist()
     source = next(row["recording"] for row in tracks if name_of(row["uri"]) == "source.wav")
-    members = [pairing.Member(n, n, 1970 if n == source else 1990 + n, True) for n in range(RELEASES + 1)]
+    members = [pairing.Member(n, n, 1970 if n == source else 1990 + n, 1, 0) for n in range(RELEASES + 1)]
     described = []
     monkeypatch.setattr(search, "find_passages", lambda *a, real=search.find_passages: described.append(1) or real(*a))
 

@@ -78,10 +78,11 @@ COARSE_RANKS = RANK_LEVELS[np.searchsorted(RANK_LEVELS, np.arange(256), "right")
 
 def find_peaks(blocks: Iterable[np.ndarray], settings: FingerprintSettings) -> Peaks:
     """The peaks of mono float32 blocks at SAMPLE_RATE. How the audio is cut into blocks makes no difference."""
-    return Peaks.join(_pick_peaks(chunk, settings.peak_ranks) for chunk in spectrogram_chunks(blocks, MARGIN_SECONDS))
+    return Peaks.join(chunk_peaks(chunk, settings.peak_ranks) for chunk in spectrogram_chunks(blocks, MARGIN_SECONDS))
 
 
-def _pick_peaks(chunk: Chunk, ranks: int) -> Peaks:
+def chunk_peaks(chunk: Chunk, ranks: int) -> Peaks:
+    """The peaks under `ranks` that a chunk with MARGIN_SECONDS owns."""
     frame, bin_, salience = _maxima(chunk.decibels, _surround(chunk.decibels))
     ticks_per_frame = round(FRAME_SECONDS / TICK_SECONDS)
     ticks = np.rint(frame * ticks_per_frame).astype(np.int64) + chunk.first_frame * ticks_per_frame

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -13,6 +13,7 @@ from cratedig.audio.tags import Texts
 from cratedig.errors import UnusableAudioError
 from cratedig.features import packing
 from cratedig.features.extras import EXTRAS
+from cratedig.features.frames import Frames, find_peaks_and_frames
 from cratedig.features.gridhash import signature
 from cratedig.features.levels import LevelMeter
 from cratedig.features.peaks import Peaks, find_peaks
@@ -29,6 +30,8 @@ class Recording(msgspec.Struct, frozen=True):
     peaks: bytes  # PACKED_PEAK records
     signature: list[int]
     extras: dict[str, bytes]
+    frames: bytes | None = None  # None, with `outlines`, if it was indexed in format 1
+    outlines: bytes | None = None
 
 
 @contextmanager
@@ -39,26 +42,45 @@ def audio_file(info: ObjectInfo, limits: LimitSettings) -> Iterator[Path]:
         yield path
 
 
-def read_peaks(
-    path: Path, fingerprint: FingerprintSettings, limits: LimitSettings, meter: LevelMeter | None = None
-) -> tuple[Peaks, float, Texts]:
-    """A file's peaks, length in seconds and tags."""
+class Analysis(NamedTuple):
+    peaks: Peaks
+    frames: Frames  # empty unless they were asked for
+    seconds: float
+    texts: Texts
+
+
+def analyse(
+    path: Path,
+    fingerprint: FingerprintSettings,
+    limits: LimitSettings,
+    *,
+    with_frames: bool = False,
+    meter: LevelMeter | None = None,
+) -> Analysis:
     with open_audio(path, rate=SAMPLE_RATE, limits=limits) as audio:
-        peaks = find_peaks(meter.listening_to(audio.blocks()) if meter else audio.blocks(), fingerprint)
+        blocks = meter.listening_to(audio.blocks()) if meter else audio.blocks()
+        if with_frames:
+            peaks, frames = find_peaks_and_frames(blocks, fingerprint)
+        else:
+            peaks, frames = find_peaks(blocks, fingerprint), Frames.join([])
     if not len(peaks):
         raise UnusableAudioError("silent: nothing in it changes, or rises above the noise floor")
-    return peaks, audio.seconds, audio.texts
+    return Analysis(peaks, frames, audio.seconds, audio.texts)
 
 
 def fingerprint_track(info: ObjectInfo, catalog: Catalog) -> tuple[dict[str, Any], Recording]:
     """A row of schema.DESCRIBED, and the features. Raises UnusableAudioError or StorageError."""
     with audio_file(info, catalog.limits) as path:
-        peaks, seconds, texts = read_peaks(path, catalog.fingerprint, catalog.limits, meter := LevelMeter())
+        meter = LevelMeter()
+        peaks, frames, seconds, texts = analyse(
+            path, catalog.fingerprint, catalog.limits, with_frames=True, meter=meter
+        )
         extras = _read_extras(path, catalog.extras, catalog.limits)
     packed = packing.pack(peaks)
     labels = label_track(info.uri, seconds, texts, catalog.code_page)
     row = {"seconds": seconds, **labels, "digest": packing.digest(packed), "levels": meter.packed()}
-    return row, Recording(packed.tobytes(), signature(peaks, catalog.gridhash).tolist(), extras)
+    minhash = signature(peaks, catalog.gridhash).tolist()
+    return row, Recording(packed.tobytes(), minhash, extras, frames.fine.tobytes(), frames.outlines.tobytes())
 
 
 def _read_extras(path: Path, names: Sequence[str], limits: LimitSettings) -> dict[str, bytes]:

@@ -10,7 +10,6 @@ from cratedig import storage
 from cratedig.errors import CratedigError, DamagedIndexError, StorageError, UnusableAudioError, UsageError
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import (
-    FORMAT_VERSION,
     Network,
     Snapshot,
     check_parameters,
@@ -51,7 +50,7 @@ class Index:
         catalog, network = self.snapshot.catalog, self.snapshot.network
         return {
             "uri": self.uri,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.snapshot.format,
             "snapshot": self.snapshot.number,
             "created": self.snapshot.created,
             "tracks": sum(shard.live_tracks for shard in catalog.shards),
@@ -60,8 +59,9 @@ class Index:
             "shards": len(catalog.shards),
             "bytes": sum(file.size for file in self.snapshot.files()),
             "features": list(catalog.extras),
+            "tracks_without_frames": self.snapshot.tracks_without_frames,
             "network_effort": network and network.effort,
-            "network_is_current": bool(network and network.edition == catalog.edition),
+            "network_is_current": bool(network and network.edition == catalog.edition and network.complete),
             "relations": network.counts if network else {},
         }
 
@@ -95,6 +95,14 @@ def newer_index(index: Index) -> Index | None:
     return Index(index.uri, latest, index.settings) if latest and latest.number > index.snapshot.number else None
 
 
+def say_what_is_lacking(index: Index, effort: Effort, progress: Progress) -> None:
+    if effort.frames and (lacking := index.snapshot.tracks_without_frames):
+        progress.warn(
+            f"{index.uri} has no frames for {lacking:,} of its tracks, so fewer samples of those are found: "
+            "the next `cratedig index` run adds them where the audio is still there"
+        )
+
+
 def check_candidates(candidates: int) -> None:
     if candidates < 0:
         raise UsageError(f"candidates cannot be {candidates}")
@@ -115,6 +123,7 @@ def search_here(
 ) -> list[Match]:
     """The result rows, by query, without Spark."""
     plan, described, failures = plan_search(index, effort, candidates), {}, {}
+    say_what_is_lacking(index, effort, progress)
     progress.start("Reading", len(objects))
     audio_seconds = 0.0
     for done, info in enumerate(objects, 1):
@@ -148,7 +157,7 @@ def _search_shards(
     try:
         glimpse = plan.glimpse_for(len(described), sum(seconds for seconds, _ in described.values()))
         findings = find(glimpse or plan)
-        if glimpse and not all(plan.settles(findings[uri], peaks) for uri, (_, peaks) in described.items()):
+        if glimpse and not all(plan.settles(findings[uri], features) for uri, (_, features) in described.items()):
             findings = find(plan)
     except DamagedIndexError:
         if not (newer := newer_index(index)):

@@ -15,9 +15,11 @@ from cratedig.index.kin import Kin, kinship_evidence, stored_recording
 from cratedig.index.searching import Row, SearchPlan, passage_row
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.index.snapshot import Shard
+from cratedig.match.frames.search import FrameSearch
 from cratedig.match.landmarks.query import Query
 from cratedig.match.landmarks.search import alignments, best_passages
 from cratedig.match.landmarks.verify import Alignment
+from cratedig.match.samples import find_samples
 
 # So many other releases of a recording, in one shard, are enough to join them all into one node.
 MOST_RELEASES = 8
@@ -27,7 +29,8 @@ class Member(msgspec.Struct, frozen=True, array_like=True):
     recording: int
     digest: int
     year: int | None  # of its earliest exact copy
-    fresh: bool  # it has not been matched yet
+    added: int  # the generation of the network in which it joined
+    searched: int  # the last generation in which samples of it were looked for; 0 if there is none
 
     def precedes(self, other: "Member") -> bool:
         return (self.year or 0, self.digest) < (other.year or 0, other.digest)
@@ -42,7 +45,8 @@ class Roster(msgspec.Struct, frozen=True):
 
 def match_rosters(root: str, folder: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> pa.Table:
     """Rows of schema.EVIDENCE. They are saved in `folder`, where a later run finds them if this one is killed."""
-    task = msgspec.msgpack.encode([queries.shard.name, queries.members, tracks.shard.name, tracks.members])
+    sides = ((side.shard.has_frames, side.members) for side in (queries, tracks))
+    task = msgspec.msgpack.encode(list(sides))
     uri = storage.join(folder, f"{hashlib.sha256(task).hexdigest()[:32]}.parquet")
     try:
         return pq.ParquetFile(pa.BufferReader(storage.read_bytes(uri)), page_checksum_verification=True).read(
@@ -62,13 +66,13 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
     source.fetch_peaks(member.recording for member in queries.members)
     digests = {member.recording: member.digest for member in tracks.members}
     numbers, years = np.array(list(digests)), np.array([member.year or 0 for member in tracks.members])
-    fresh = np.array([member.fresh for member in tracks.members])
+    searched, names = np.array([member.searched for member in tracks.members]), np.array(list(digests.values()))
+    if source.frames and target.frames:
+        source.frames.fetch(member.recording for member in queries.members)
     for member in queries.members:
         wanted = np.zeros(len(target.timeline.starts), bool)
         # No song samples a later one, and that pair is met the other way round.
-        wanted[numbers] = (fresh | member.fresh) & (years <= (member.year or np.inf))
-        if source is target:
-            wanted[member.recording] = False
+        wanted[numbers] = (searched < member.added) & (years <= (member.year or np.inf)) & (names != member.digest)
         if not wanted.any():
             continue
         seconds = float(source.timeline.seconds[member.recording])
@@ -76,8 +80,13 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
         threshold, releases = plan.threshold(seconds), 0
         elders = {other.recording for other in tracks.members if other.precedes(member)}
         kin = Kin(stored_recording(source, member.recording), target)
-        verified = _with_few_releases(alignments(query, target, threshold, wanted), kin, elders)
-        for number, passages in best_passages(query, target, verified, threshold).items():
+        verified, whole = _with_few_releases(alignments(query, target, threshold, wanted), kin, elders, wanted)
+        if whole and source.frames and target.frames and plan.effort.frames:
+            both = FrameSearch(query, source.frames.of(member.recording), target, target.frames, plan.effort.frames)
+            found = find_samples(both, verified, threshold=threshold, wanted=wanted)
+        else:
+            found = best_passages(query, target, verified, threshold)
+        for number, passages in found.items():
             pair = {"query": member.digest, "track": digests[number], "same_recording": False}
             if not (kinship := kin.of_passages(number, passages)):
                 yield from (pair | passage_row(passage, with_hits=True) for passage in passages)
@@ -86,9 +95,9 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
 
 
 def _with_few_releases(
-    verified: Iterator[tuple[int, Alignment]], kin: Kin, elders: set[int]
-) -> list[tuple[int, Alignment]]:
-    """The alignments, less those of the query's surplus releases.
+    verified: Iterator[tuple[int, Alignment]], kin: Kin, elders: set[int], wanted: np.ndarray
+) -> tuple[list[tuple[int, Alignment]], bool]:
+    """The alignments, less those of the query's surplus releases, which leave `wanted`; and whether the search ran on.
 
     With enough releases among the `elders`, those that come before it, the search ends: they find its sources.
     """
@@ -99,6 +108,7 @@ def _with_few_releases(
         if number not in releases and (kinship := kin.of_alignment(number, alignment)) and kinship.kind.is_duplicate:
             releases[number] = alignment
             if len(earlier := elders & releases.keys()) == MOST_RELEASES:
-                return [(number, releases[number]) for number in sorted(earlier)]
+                return [(number, releases[number]) for number in sorted(earlier)], False
     surplus = set(sorted(releases, key=lambda number: number not in elders)[MOST_RELEASES:])
-    return [(number, alignment) for number, alignment in every if number not in surplus]
+    wanted[list(surplus)] = False
+    return [(number, alignment) for number, alignment in every if number not in surplus], True

@@ -36,3 +36,10 @@ class Progress:
             self.warn(reason if uri in reason else f"{uri}: {reason}")
         if unused > (named := min(len(reasons), MOST_NAMED)):
             self.warn(f"{unused - named} more files could not be used")
+
+
+class Quiet(Progress):
+    """For a step that is done a second time, and has said everything."""
+
+    def warn(self, message: str) -> None:
+        pass

@@ -49,7 +49,10 @@ PASSAGE = pa.schema(
     for name in ("score", "query_start", "query_end", "track_start", "track_end", "semitones", "tempo", "occurrences")
 )
 # The network: which recordings have been matched, what was found, and what that is taken to mean.
-MATCHED = pa.schema({"digest": pa.int64(), "year": pa.int32()})
+# In format 1 the last three are null, which reads as no frames and generation 1.
+MATCHED = pa.schema(
+    {"digest": pa.int64(), "year": pa.int32(), "frames": pa.bool_(), "added": pa.int32(), "searched": pa.int32()}
+)
 # `container` is "query" or "track" where one holds the other, as an album does its songs.
 EVIDENCE = pa.schema(
     [

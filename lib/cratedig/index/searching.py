@@ -9,23 +9,26 @@ import numpy as np
 import pyarrow as pa
 
 from cratedig.features import packing
+from cratedig.features.frames import Frames
 from cratedig.features.peaks import Peaks
 from cratedig.index import glimpse, schema
-from cratedig.index.fingerprinting import audio_file, read_peaks
+from cratedig.index.fingerprinting import analyse, audio_file
 from cratedig.index.kin import Kin
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.songs import tags_at
 from cratedig.index.versions import order_versions
 from cratedig.match.copies.kinship import Heard
 from cratedig.match.copies.versions import pack_testimony
+from cratedig.match.frames.search import FrameSearch
 from cratedig.match.landmarks import significance
 from cratedig.match.landmarks.catalog import MemoryCatalog
 from cratedig.match.landmarks.effort import IDENTIFY, Effort
 from cratedig.match.landmarks.passages import Passage
 from cratedig.match.landmarks.query import Query
 from cratedig.match.landmarks.rivals import echoes
-from cratedig.match.landmarks.search import search
-from cratedig.results import NO_MATCH, Match
+from cratedig.match.landmarks.search import alignments, search
+from cratedig.match.samples import find_samples
+from cratedig.results import BACKWARDS_NOTE, NO_MATCH, REPLAYED_NOTE, Match
 from cratedig.settings import FingerprintSettings, LimitSettings
 from cratedig.storage import ObjectInfo
 
@@ -71,11 +74,12 @@ class SearchPlan:
         )
 
     def describe(self, info: ObjectInfo) -> tuple[float, bytes]:
-        """A query's seconds and packed peaks."""
+        """A query's seconds and features, which `unpack_query` reads."""
         denser = msgspec.structs.replace(self.fingerprint, peak_ranks=self.query_ranks)
         with audio_file(info, self.limits) as path:
-            peaks, seconds, _ = read_peaks(path, denser, self.limits)
-        return seconds, packing.pack(peaks).tobytes()
+            peaks, frames, seconds, _ = analyse(path, denser, self.limits, with_frames=bool(self.effort.frames))
+        arrays = packing.pack(peaks), frames.fine, frames.outlines
+        return seconds, msgspec.msgpack.encode([array.tobytes() for array in arrays])
 
     def glimpse_for(self, queries: int, seconds: float) -> "SearchPlan | None":
         """A far cheaper plan to try first, if these queries allow one. Its findings stand if `settles` says so."""
@@ -85,29 +89,39 @@ class SearchPlan:
         return replace(self, glimpsing=True) if alone and worthwhile and fitting else None
 
     @staticmethod
-    def settles(findings: Sequence[Row], peaks: bytes) -> bool:
+    def settles(findings: Sequence[Row], features: bytes) -> bool:
         hits = [np.frombuffer(row["hits"], "<i4") for row in findings if row.get("match")]
-        return bool(hits) and glimpse.is_explained(_unpacked(peaks), hits)
+        return bool(hits) and glimpse.is_explained(unpack_query(features)[0], hits)
 
-    def find(self, reader: ShardReader, uri: str, seconds: float, peaks: bytes) -> Iterator[Row]:
+    def find(self, reader: ShardReader, uri: str, seconds: float, features: bytes) -> Iterator[Row]:
         """The FINDINGS of one query in one shard."""
-        query, threshold = Query(_unpacked(peaks), seconds, self.query_ranks, self.effort), self.threshold(seconds)
+        peaks, frames = unpack_query(features)
+        query, threshold = Query(peaks, seconds, self.query_ranks, self.effort), self.threshold(seconds)
         kin = Kin(Heard(query.peaks, seconds), reader)
-        for number, passages in self._passages(query, reader, threshold).items():
+        for number, passages in self._passages(query, frames, reader, threshold).items():
             # A song that is itself in the catalog must not hide its sources.
             itself = self.effort != IDENTIFY and kin.of_passages(number, passages)
             for passage in passages:
-                found = passage_row(passage, with_hits=not itself and passage.score >= threshold)
-                if self.effort == IDENTIFY and passage.score >= threshold:
+                match = passage.is_match(threshold)
+                found = passage_row(passage, with_hits=match and not itself)
+                if passage.score >= threshold and not match:
+                    found["note"] = REPLAYED_NOTE
+                if self.effort == IDENTIFY and match:
                     found["testimony"] = pack_testimony(query.peaks, reader.recording_peaks(number), passage)
                 for track in reader.tracks_of[number]:
                     tags = tags_at(track, passage.track_start, passage.track_end)
-                    yield found | tags | {"query": uri, "track": track["uri"], "match": passage.score >= threshold}
+                    yield found | tags | {"query": uri, "track": track["uri"], "match": match}
 
-    def _passages(self, query: Query, reader: ShardReader, threshold: float) -> dict[int, list[Passage]]:
+    def _passages(
+        self, query: Query, frames: Frames, reader: ShardReader, threshold: float
+    ) -> dict[int, list[Passage]]:
         if not self.glimpsing:
             wanted = reader.live if reader.shard.removed_tracks else None
-            return search(query, reader, threshold=threshold, candidates=self.candidates, wanted=wanted)
+            if not self.effort.frames or not reader.frames:
+                return search(query, reader, threshold=threshold, candidates=self.candidates, wanted=wanted)
+            both = FrameSearch(query, frames, reader, reader.frames, self.effort.frames)
+            verified = alignments(query, reader, threshold, wanted)
+            return find_samples(both, verified, threshold=threshold, candidates=self.candidates, wanted=wanted)
         if not (numbers := glimpse.shortlist(query.peaks, reader, self.fingerprint)):
             return {}
         reader.fetch_peaks(numbers)
@@ -134,14 +148,14 @@ class SearchPlan:
             results.append(
                 Match(**row, rank=ranks.setdefault(row["track"], len(ranks) + 1), count=len(row["occurrences"]))
             )
-        note = next((row["note"] for row in findings if row.get("note")), NO_MATCH)
+        note = next((row["note"] for row in findings if row.get("note") and not row.get("track")), NO_MATCH)
         return sorted(results, key=lambda match: (match.rank, match.query_start)) or [
             Match(query=findings[0]["query"], note=note)
         ]
 
 
 def passage_row(passage: Passage, *, with_hits: bool) -> Row:
-    """The columns of schema.PASSAGE, to the precision that they have, and `hits`."""
+    """The columns of schema.PASSAGE, to the precision that they have, with `note` and `hits`."""
     return {
         "score": round(passage.score, 1),
         **{
@@ -151,6 +165,7 @@ def passage_row(passage: Passage, *, with_hits: bool) -> Row:
         "semitones": _rounded(passage.semitones, 2),
         "tempo": _rounded(passage.tempo, 4),
         "occurrences": [_rounded(start, 2) for start in passage.occurrences],
+        "note": BACKWARDS_NOTE if passage.backwards else None,
         "hits": passage.hits.astype("<i4").tobytes() if with_hits else b"",
     }
 
@@ -163,8 +178,9 @@ def find_echoes(rows: Sequence[Row], *, by_year: bool) -> list[bool]:
     return list(map(dict(zip(distinct, verdicts, strict=True)).__getitem__, keys))
 
 
-def _unpacked(peaks: bytes) -> Peaks:
-    return packing.unpack(packing.from_bytes(peaks))
+def unpack_query(features: bytes) -> tuple[Peaks, Frames]:
+    peaks, fine, outlines = msgspec.msgpack.decode(features, type=list[bytes])
+    return packing.unpack(packing.from_bytes(peaks)), Frames.of(fine, outlines)
 
 
 def _rounded(value: float, digits: int) -> float:

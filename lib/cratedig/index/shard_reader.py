@@ -15,6 +15,7 @@ from cratedig.features.hashes import HASH_COUNT
 from cratedig.features.peaks import Peaks
 from cratedig.index import schema
 from cratedig.index.files import ParquetReader, read_parquet
+from cratedig.index.shard_frames import ShardFrames
 from cratedig.index.snapshot import Shard
 from cratedig.match.landmarks.catalog import POSTING, Postings, StrongPeaks, Timeline
 
@@ -70,6 +71,10 @@ class ShardReader:
             for group in file.read_groups(range(len(file.groups))):
                 rows = zip(group["recording"].to_pylist(), group["features"].to_pylist(), strict=True)
                 yield from ((number, features) for number, features in rows if self.live[number])
+
+    @cached_property
+    def frames(self) -> ShardFrames | None:
+        return ShardFrames(self._root, self.shard.frames) if self.shard.frames and self.shard.has_frames else None
 
     def packed_peaks(self, recording: int) -> np.ndarray:
         group, first, count = self._peak_places[recording]

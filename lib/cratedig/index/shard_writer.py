@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 from msgspec.structs import replace
 
-from cratedig.features import packing
+from cratedig.features import FRAME_MODEL, packing
 from cratedig.index import schema
 from cratedig.index.files import StoredFile, read_parquet, write_parquet
 from cratedig.index.fingerprinting import Recording
-from cratedig.index.snapshot import Shard
+from cratedig.index.snapshot import FrameFiles, Shard
 from cratedig.match.landmarks.catalog import Timeline, sorted_postings
 from cratedig.settings import FingerprintSettings
 
@@ -67,7 +67,10 @@ def write_shard(
     return Shard(
         name=uuid.uuid4().hex[:16],
         peaks=write_parquet(root, "peaks", run, _peak_groups(packed), schema.PEAKS, write_statistics=False),
-        extras={name: _write_extra(root, run, name, stored) for name in stored[0].extras},
+        frames=_write_frames(root, run, stored),
+        extras={
+            name: _write_features(root, run, name, [one.extras[name] for one in stored]) for name in stored[0].extras
+        },
         **_write_postings(root, run, *sorted_postings(packed, timeline, fingerprint)),
         **_write_tracks(root, run, placed),
     )
@@ -122,8 +125,15 @@ def _peak_groups(packed: list[np.ndarray]) -> Iterator[pa.Table]:
         yield pa.table(_columns(packing.from_bytes(b"".join(packed[number].tobytes() for number in group))))
 
 
-def _write_extra(root: str, run: str, name: str, stored: list[Recording]) -> StoredFile:
-    features = [recording.extras[name] for recording in stored]
+def _write_frames(root: str, run: str, stored: list[Recording]) -> FrameFiles | None:
+    if stored[0].frames is None:
+        return None
+    frames = _write_features(root, run, "frames", [recording.frames or b"" for recording in stored])
+    outlines = _write_features(root, run, "outlines", [recording.outlines or b"" for recording in stored])
+    return FrameFiles(FRAME_MODEL, frames, outlines)
+
+
+def _write_features(root: str, run: str, name: str, features: list[bytes]) -> StoredFile:
     groups = (
         pa.table({"recording": group, "features": features[group.start : group.stop]}, schema.EXTRAS)
         for group in _groups([len(data) for data in features], GROUP_EXTRA_BYTES)

@@ -11,13 +11,20 @@ from msgspec.structs import replace
 
 from cratedig import storage
 from cratedig.errors import ConflictError, CratedigError, DamagedIndexError, NotFoundError
+from cratedig.features import FRAME_MODEL
 from cratedig.index.files import StoredFile
 from cratedig.settings import FingerprintSettings, GridHashSettings, LimitSettings, Settings
 from cratedig.settings.load import differences
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SNAPSHOT_NAME = re.compile(r"/snapshots/(\d{10})\.json$")
 COMMIT_ATTEMPTS = 20
+
+
+class FrameFiles(msgspec.Struct, frozen=True):
+    model: str  # the network that made them
+    frames: StoredFile
+    outlines: StoredFile
 
 
 class Shard(msgspec.Struct, frozen=True):
@@ -30,9 +37,16 @@ class Shard(msgspec.Struct, frozen=True):
     live_tracks: int
     removed_tracks: int
     seconds: float  # of the live tracks, counting copies of one recording once
+    frames: FrameFiles | None = None  # None in format 1
+
+    @property
+    def has_frames(self) -> bool:
+        """Whether it has those of today's model, which alone can be compared with a query's."""
+        return self.frames is not None and self.frames.model == FRAME_MODEL
 
     def files(self) -> list[StoredFile]:
-        return [self.tracks, self.peaks, self.anchors, self.postings, *self.extras.values()]
+        frames = (self.frames.frames, self.frames.outlines) if self.frames else ()
+        return [self.tracks, self.peaks, self.anchors, self.postings, *frames, *self.extras.values()]
 
 
 class Catalog(msgspec.Struct, frozen=True):
@@ -58,6 +72,9 @@ class Network(msgspec.Struct, frozen=True):
     evidence: tuple[StoredFile, ...]
     relations: tuple[StoredFile, ...]
     counts: dict[str, int]  # pairs of tracks, by relation
+    generation: int = 1  # goes up with each run; see `matched` in docs/index-format.md
+    complete: bool = True  # samples of every recording have been looked for, and not only of chosen sources
+    false_alarm_budget: float | None = None  # None in format 1
 
 
 class Snapshot(msgspec.Struct, frozen=True):
@@ -66,10 +83,15 @@ class Snapshot(msgspec.Struct, frozen=True):
     number: int = 0  # 0: not committed yet
     run: str = ""
     created: str = ""
+    format: int = 1  # it is not stated within a snapshot of format 1
 
     @property
     def hours(self) -> float:
         return sum(shard.seconds for shard in self.catalog.shards) / 3600
+
+    @property
+    def tracks_without_frames(self) -> int:
+        return sum(shard.live_tracks for shard in self.catalog.shards if not shard.has_frames)
 
     def files(self) -> Iterator[StoredFile]:
         for shard in self.catalog.shards:
@@ -148,7 +170,9 @@ def commit(
         if (catalog and latest.catalog != base.catalog) or (network and latest.network != base.network):
             raise ConflictError(f"another run changed {root} meanwhile; nothing is lost: run this one again")
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        snapshot = Snapshot(catalog or latest.catalog, network or latest.network, latest.number + 1, run, now)
+        snapshot = Snapshot(
+            catalog or latest.catalog, network or latest.network, latest.number + 1, run, now, FORMAT_VERSION
+        )
         _require_files(root, snapshot, latest)
         body = msgspec.json.encode(snapshot)
         envelope = msgspec.json.encode(_Envelope(FORMAT_VERSION, zlib.crc32(body), msgspec.Raw(body)))

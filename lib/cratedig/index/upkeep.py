@@ -1,6 +1,6 @@
 """Removing tracks, compacting shards and checking files. The work on each shard goes through a `Mapper`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -80,7 +80,7 @@ def compact(index: Index, mapper: Mapper = map_here) -> Compaction:
         snapshot = base = require_snapshot(index.uri)
         groups = _merge_groups(base.catalog.shards, index.settings.index.shard_hours * 3600)
         if groups:
-            merged = mapper(partial(_merge, index.uri, run.name, base.catalog.fingerprint), groups)
+            merged = mapper(partial(merged_shard, index.uri, run.name, base.catalog.fingerprint), groups)
             gone = {shard.name for group in groups for shard in group}
             shards = (*(shard for shard in base.catalog.shards if shard.name not in gone), *merged)
             snapshot = commit(index.uri, base, run.name, catalog=replace(base.catalog, shards=shards))
@@ -103,7 +103,7 @@ def _problem_with(root: str, file: StoredFile) -> str | None:
     return None
 
 
-def _spellings(uri: str) -> list[str]:
+def spellings(uri: str) -> list[str]:
     """The URI and every folder above it."""
     if uri.startswith(FILE_SCHEME):  # a name that is not UTF-8, in folders whose names may be
         return [uri, *(from_path(str(folder)) for folder in PurePosixPath(to_path(uri)).parents)]
@@ -120,24 +120,24 @@ def _live_uris(root: str, shard: Shard) -> list[str]:
 def _count_named(root: str, names: dict[str, str], shard: Shard) -> dict[str, tuple[bool, int]]:
     """For the names that this shard knows: whether as a path, and how many of its tracks as a file name."""
     uris = _live_uris(root, shard)
-    paths, files = {path for uri in uris for path in _spellings(uri)}, [uri.rpartition("/")[2] for uri in uris]
+    paths, files = {path for uri in uris for path in spellings(uri)}, [uri.rpartition("/")[2] for uri in uris]
     known = set(files)
     return {name: (path in paths, files.count(name)) for name, path in names.items() if path in paths or name in known}
 
 
 def _remove_from(root: str, run: str, paths: set[str], names: set[str], shard: Shard) -> Shard:
     uris = (
-        uri for uri in _live_uris(root, shard) if uri.rpartition("/")[2] in names or paths.intersection(_spellings(uri))
+        uri for uri in _live_uris(root, shard) if uri.rpartition("/")[2] in names or paths.intersection(spellings(uri))
     )
     return edit_shard(root, run, shard, {uri: {"removed": True} for uri in uris})
 
 
 def _merge_groups(shards: Sequence[Shard], limit_seconds: float) -> list[list[Shard]]:
-    """Lists of shards, each to become one. Shards with different extras stay apart."""
+    """Lists of shards, each to become one. Shards with different features stay apart."""
     groups: list[list[Shard]] = []
     for shard in sorted(shards, key=lambda shard: -shard.seconds):
         if shard.removed_tracks or shard.seconds < SMALL_SHARE * limit_seconds:
-            alike = (group for group in groups if group[0].extras.keys() == shard.extras.keys())
+            alike = (group for group in groups if _features_of(group[0]) == _features_of(shard))
             roomy = (group for group in alike if sum(one.seconds for one in group) + shard.seconds <= limit_seconds)
             if group := next(roomy, None):
                 group.append(shard)
@@ -146,16 +146,28 @@ def _merge_groups(shards: Sequence[Shard], limit_seconds: float) -> list[list[Sh
     return [group for group in groups if len(group) > 1 or group[0].removed_tracks]
 
 
-def _merge(root: str, run: str, fingerprint: FingerprintSettings, shards: list[Shard]) -> Shard:
+def _features_of(shard: Shard) -> tuple[set[str], bool]:
+    return set(shard.extras), shard.has_frames
+
+
+def merged_shard(
+    root: str, run: str, fingerprint: FingerprintSettings, shards: list[Shard], only: Mapping[str, set[int]] | None = None
+) -> Shard:
+    """A new shard of these shards' live tracks; or, without extras, of `only` some recordings by their shard's name."""
     rows, recordings = [], {}
     for shard in shards:
         reader = ShardReader(root, shard)
-        reader.fetch_peaks(reader.tracks_of)
-        extras = {name: dict(reader.extras(name)) for name in shard.extras}
-        for row in reader.tracks.to_pylist():
+        numbers = only[shard.name] if only else reader.tracks_of.keys()
+        reader.fetch_peaks(numbers)
+        if reader.frames:
+            reader.frames.fetch(numbers)
+        extras = {} if only else {name: dict(reader.extras(name)) for name in shard.extras}
+        for row in (row for row in reader.tracks.to_pylist() if row["recording"] in numbers):
             rows.append({name: row[name] for name in schema.DESCRIBED.names})
             features = {name: stored[row["recording"]] for name, stored in extras.items()}
-            recordings[row["digest"]] = Recording(
-                reader.packed_peaks(row["recording"]).tobytes(), row["signature"], features
-            )
+            recording = Recording(reader.packed_peaks(row["recording"]).tobytes(), row["signature"], features)
+            if reader.frames:
+                frames = reader.frames.of(row["recording"])
+                recording = replace(recording, frames=frames.fine.tobytes(), outlines=frames.outlines.tobytes())
+            recordings[row["digest"]] = recording
     return write_shard(root, run, sorted(rows, key=lambda row: (row["year"] or 0, row["uri"])), recordings, fingerprint)

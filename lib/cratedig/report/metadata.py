@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 
@@ -36,6 +37,13 @@ def read_metadata(uri: str, *, warn: Warn | None = None) -> Iterator[pa.RecordBa
     records = _records(uri, _rows(uri, warn), warn)
     while some := list(itertools.islice(records, BATCH_ROWS)):
         yield pa.RecordBatch.from_pylist(some, METADATA_SCHEMA)
+
+
+def read_paths(uri: str) -> Iterator[str]:
+    """The paths in a table, whatever else it holds."""
+    for _, cells in _rows(uri, lambda _: None):
+        paths = (cells[name] for name in columns_by_field(tuple(cells))["path"])
+        yield from itertools.islice((path for path in paths if path not in NULLS), 1)
 
 
 def parse_year(text: str) -> int | None:

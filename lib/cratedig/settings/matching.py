@@ -38,6 +38,9 @@ class SearchSettings(Section, frozen=True):
     false_alarm_rate: Annotated[
         float, Meta(gt=0, lt=1, description="The share of queries that chance alone may give a match, by the model.")
     ] = 0.001
+    false_alarm_budget: Annotated[
+        float, Meta(gt=0, description="The most relations that chance alone may add to a whole network, by the model.")
+    ] = 5.0
     in_process_queries: Annotated[
         int, Meta(ge=0, description="The command line answers up to this many files without starting Spark...")
     ] = 20

@@ -1,5 +1,6 @@
 """--dry-run: the work that index and network would do, counted exactly, and its cost, estimated."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -8,6 +9,7 @@ from pyspark.sql import functions as F
 from cratedig import storage
 from cratedig.index import costs
 from cratedig.index.handle import Index
+from cratedig.index.progress import Progress
 from cratedig.spark.indexing import changes
 from cratedig.spark.indexing.job import IndexRequest, open_for_update
 from cratedig.spark.relations.job import size_network
@@ -36,11 +38,13 @@ def estimate_index(spark: SparkSession, uri: str, request: IndexRequest) -> dict
     }
 
 
-def estimate_network(spark: SparkSession, index: Index, effort: str | None) -> dict[str, Any]:
-    work = size_network(spark, index, effort)
+def estimate_network(spark: SparkSession, index: Index, effort: str | None, sources: Sequence[str] = (), progress: Progress | None = None) -> dict[str, Any]:
+    work = size_network(spark, index, effort, progress or Progress(), sources)
     return {
         "effort": work.effort,
-        "new_recordings": work.fresh_recordings,
+        "new_recordings": work.fresh_recordings - work.upgraded_recordings,
+        "recordings_matched_again_for_their_new_frames": work.upgraded_recordings,
+        "sources": work.sources,
         "tasks": work.tasks,
         "query_hours_times_catalog_hours": work.compared_square_hours,
         "estimated_core_hours": costs.SEARCH_COSTS[work.effort].core_hours(

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
-from cratedig.index.handle import Index, Sources, plan_search, source_list
+from cratedig.index.handle import Index, Sources, plan_search, say_what_is_lacking, source_list
 from cratedig.index.progress import Progress
 from cratedig.index.searching import FINDINGS, SearchPlan
 from cratedig.index.shard_reader import ShardReader
@@ -39,6 +39,7 @@ def search(
 ) -> DataFrame:
     """The results, computed now and cached."""
     plan = plan_search(index, effort, candidates)
+    say_what_is_lacking(index, effort, progress)
     with plain_errors(), ExitStack() as caches:
         queries = caches.enter_context(describe_queries(spark, source_list(sources), plan.describe, progress))
         glimpse = plan.glimpse_for(queries.usable, queries.seconds)

@@ -37,7 +37,7 @@ def collect_shards(frame: DataFrame) -> list[Shard]:
     return [shard_of(entry) for entry in frame.toArrow()["entry"].to_pylist()]
 
 
-def live_tracks(spark: SparkSession, index: Index, *, signatures: bool = False) -> DataFrame:
+def live_tracks(spark: SparkSession, index: Index, *, signatures: bool = False, shards: Sequence[Shard] | None = None) -> DataFrame:
     """The columns of LIVE_TRACKS, and with `signatures` the GridHash `signature` too."""
     root, wanted = index.uri, LIVE_TRACKS.append(SIGNATURE) if signatures else LIVE_TRACKS
 
@@ -48,7 +48,7 @@ def live_tracks(spark: SparkSession, index: Index, *, signatures: bool = False) 
             tracks = tracks.append_column("shard", pa.repeat(row["shard"], tracks.num_rows))
             yield from schema.completed(tracks, wanted).cast(wanted).to_batches()
 
-    return map_batches(shard_frame(spark, index.snapshot.catalog.shards), read, wanted)
+    return map_batches(shard_frame(spark, shards or index.snapshot.catalog.shards), read, wanted)
 
 
 def read_parts(spark: SparkSession, root: str, files: Sequence[StoredFile], columns: pa.Schema) -> DataFrame:

@@ -8,10 +8,16 @@ from cratedig.cli.wording import count, print_facts
 @click.command("network")
 @index_option
 @click.option("--effort", type=EFFORTS, help="Default: the last run's, else normal. A change matches every pair again.")
+@click.option(
+    "--sources",
+    multiple=True,
+    metavar="TRACKS",
+    help="Look only for samples of these: a track, a folder, a glob, @LIST or a table of paths. May be repeated.",
+)
 @output_option
 @dry_run_option
 @job_command
-def command(job: Job, index_uri: str, effort: str | None, output: str | None, dry_run: bool) -> None:
+def command(job: Job, index_uri: str, effort: str | None, sources: tuple[str, ...], output: str | None, dry_run: bool) -> None:
     """Match the catalog against itself and store who sampled whom.
 
     Reads no audio. A later run matches only the pairs that involve a new or changed track.
@@ -19,20 +25,20 @@ def command(job: Job, index_uri: str, effort: str | None, output: str | None, dr
     from cratedig.report.tables import check_output
     from cratedig.spark.estimates import estimate_network
     from cratedig.spark.output import write_dataframe
-    from cratedig.spark.relations.job import stored_relations, update_network
+    from cratedig.spark.relations.job import relations_of, stored_relations, update_network
 
     check_output(output)
     index = job.open_index(index_uri)
     if dry_run:
-        estimate = estimate_network(job.spark, index, effort)
+        estimate = estimate_network(job.spark, index, effort, sources, job.progress)
         job.progress.finish()
         print_facts(estimate)
         return
-    report = update_network(job.spark, index, effort, job.progress)
+    report = update_network(job.spark, index, effort, job.progress, sources)
     relations = ", ".join(f"{pairs:,} {relation}" for relation, pairs in report.relations.items()) or "none"
     job.say(
         f"Matched {count(report.fresh_recordings, 'new recording')} at {report.effort} effort. Relations: {relations}."
     )
-    write_dataframe(
-        stored_relations(job.spark, job.open_index(index_uri)), output, order=["query", "rank", "query_start"]
-    )
+    index = job.open_index(index_uri)
+    found = relations_of(job.spark, index, sources) if sources else stored_relations(job.spark, index)
+    write_dataframe(found, output, order=["query", "rank", "query_start"])

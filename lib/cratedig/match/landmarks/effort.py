@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cratedig.errors import UsageError
+from cratedig.match.frames import effort as frame_efforts
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Effort:
     weakest_at_speed: float = 0.0
     # Whether to list every place at which a recording holds the passage; see places.py.
     every_place: bool = False
+    # How frames are searched, in a shard that has them.
+    frames: frame_efforts.FrameEffort | None = None
 
 
 IDENTIFY = Effort(
@@ -61,6 +64,7 @@ NORMAL = Effort(
     sweeps=1000,
     verifications=60,
     chance_score=15.0,
+    frames=frame_efforts.NORMAL,
 )
 FAST = replace(
     NORMAL,
@@ -70,6 +74,7 @@ FAST = replace(
     sweeps=400,
     verifications=30,
     chance_score=12.5,
+    frames=frame_efforts.FAST,
 )
 DEEP = replace(
     NORMAL,
@@ -80,6 +85,7 @@ DEEP = replace(
     verifications=450,
     query_ranks=172,
     chance_score=14.5,
+    frames=frame_efforts.DEEP,
 )
 EFFORTS = {"fast": FAST, "normal": NORMAL, "deep": DEEP}
 

@@ -49,6 +49,11 @@ class Passage:
     query_end: float
     occurrences: list[float]
     hits: np.ndarray = field(compare=False, repr=False)  # the places of the query's peaks that it accounts for
+    backwards: bool = False
+    replayed: bool = False  # the same notes at the same times, but by their fine detail not the same audio
+
+    def is_match(self, threshold: float) -> bool:
+        return self.score >= threshold and not self.replayed
 
 
 @dataclass

@@ -16,7 +16,7 @@ MOST_ROUNDS = 40
 SETTLED_NATS = 0.5
 # Holds the tempo still where the hits are too close together to say anything about it, in seconds².
 TEMPO_INERTIA = 0.02
-SLOWEST, FASTEST = 0.62, 1.6
+SLOWEST, FASTEST = 0.45, 2.2
 
 
 class Alignment(NamedTuple):

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import soxr
 
-from cratedig.features.peaks import Peaks, find_peaks
+from cratedig.features.frames import Frames, find_peaks_and_frames
+from cratedig.features.peaks import Peaks
 from cratedig.features.spectrogram import SAMPLE_RATE
 from cratedig.match import second_opinion as nmf
 from cratedig.match.landmarks.agreement import Agreement, agreeing_peaks
 from cratedig.match.landmarks.effort import Effort
-from cratedig.match.landmarks.pair import match_pair, pair_threshold
 from cratedig.match.landmarks.passages import Passage
+from cratedig.match.pair import match_pair, pair_threshold
 from cratedig.report.recording import Recording
 from cratedig.settings import Settings
 
@@ -64,14 +65,20 @@ class Evidence:
 
     @property
     def match(self) -> bool:
-        return bool(self.passages) and self.passages[0].score >= self.threshold
+        return bool(self.passages) and self.passages[0].is_match(self.threshold)
+
+    @property
+    def replayed(self) -> bool:
+        return not self.match and bool(self.passages) and self.passages[0].score >= self.threshold
 
 
 def gather_evidence(query: Recording, track: Recording, settings: Settings, effort: Effort) -> Evidence:
-    (query_side, query_peaks), (track_side, track_peaks) = _read(query, settings), _read(track, settings)
+    query_side, query_peaks, query_frames = _read(query, settings)
+    track_side, track_peaks, track_frames = _read(track, settings)
     threshold = pair_threshold(query_side.seconds, effort, settings.search.false_alarm_rate)
-    found = match_pair(query_peaks, track_peaks, effort=effort, fingerprint=settings.fingerprint)
-    passages = [passage for passage in found if passage.score >= threshold] or found[:1]
+    frames = query_frames, track_frames
+    found = match_pair(query_peaks, track_peaks, frames=frames, effort=effort, fingerprint=settings.fingerprint)
+    passages = [passage for passage in found if passage.is_match(threshold)] or found[:1]
     details = [
         _detail(query, track, _agreement(query_peaks, track_peaks, passage), passage, settings)
         for passage in passages[:DETAILED_PASSAGES]
@@ -91,15 +98,18 @@ def fitted(samples: np.ndarray, semitones: float, tempo: float) -> np.ndarray:
     return np.pad(repitched, (0, length))[:length]
 
 
-def _read(recording: Recording, settings: Settings) -> tuple[Side, Peaks]:
+def _read(recording: Recording, settings: Settings) -> tuple[Side, Peaks, Frames]:
     with recording.stream(SAMPLE_RATE) as audio:
-        peaks = find_peaks(audio.blocks(), settings.fingerprint)
+        peaks, frames = find_peaks_and_frames(audio.blocks(), settings.fingerprint)
     artist, title = audio.tags.artist, audio.tags.title
     name = f"{artist} – {title}" if artist and title else title or recording.name
-    return Side(recording.uri, name, audio.seconds), peaks
+    return Side(recording.uri, name, audio.seconds), peaks, frames
 
 
 def _agreement(query: Peaks, track: Peaks, passage: Passage) -> Agreement:
+    if passage.backwards:
+        mirrored = passage.track_start + passage.track_end - track.seconds
+        track = Peaks(mirrored, track.semitones, track.rank)[::-1]
     track_end = min(passage.track_end, passage.track_start + ALIGNED_SECONDS)
     return agreeing_peaks(query, track, passage, track_end=track_end, query_end=passage.query_start + ALIGNED_SECONDS)
 
@@ -107,6 +117,10 @@ def _agreement(query: Peaks, track: Peaks, passage: Passage) -> Agreement:
 def _detail(query: Recording, track: Recording, agreement: Agreement, passage: Passage, settings: Settings) -> Detail:
     shown = min(passage.track_end - passage.track_start, SHOWN_SECONDS)
     source = _around(track, passage.track_start, shown)
+    if passage.backwards:  # the track is shown and played reversed, about the middle of the passage
+        ending = _around(track, passage.track_end - shown, shown)
+        reach = ending.start + len(ending.samples) / RATE
+        source = Excerpt(ending.samples[::-1].copy(), passage.track_start + passage.track_end - reach)
     heard = _around(query, agreement.clearest_start, shown / passage.tempo)
     ours, theirs = (
         soxr.resample(each.cut(each.start, nmf.EXCERPT_SECONDS), RATE, nmf.RATE) for each in (heard, source)

@@ -34,6 +34,11 @@ LANES = DETAILED_PASSAGES + 1
 def verdict(evidence: Evidence) -> str:
     """One plain sentence. It says "contains", since two recordings alone cannot show which came first."""
     query, track = f"“{evidence.query.name}”", f"“{evidence.track.name}”"
+    if evidence.replayed:
+        best = evidence.passages[0]
+        return (
+            f"{query} may replay {_span(best.track_start, best.track_end)} of {track}, at {_clock(best.query_start)}."
+        )
     if not evidence.match:
         return f"No passage of {track} was found in {query}."
     best, others = evidence.passages[0], len(evidence.passages) - 1
@@ -62,10 +67,12 @@ def render_explain_page(evidence: Evidence) -> str:
 
 def _reason(evidence: Evidence) -> str:
     if not evidence.passages:
-        return "No stretch of spectrogram peaks lines up at any pitch or tempo that was tried."
+        return "No stretch of the two spectrograms lines up at any pitch or tempo that was tried."
     scores = f"{evidence.passages[0].score:.1f}, and a match needs {evidence.threshold:.1f}"
     if evidence.match:
-        return f"Its spectrogram peaks score {scores}. The audio does not say which recording came first."
+        return f"Its spectrogram scores {scores}. The audio does not say which recording came first."
+    if evidence.replayed:
+        return "The notes and their timing agree, and the fine detail does not. That points to another performance."
     return f"The closest candidate scores {scores}. A very short or deeply buried sample can still be missed."
 
 
@@ -126,7 +133,9 @@ def _section(evidence: Evidence, number: int, detail: Detail) -> str:
     changed = fitted(source, passage.semitones, passage.tempo)
     heard = np.pad(detail.query.cut(start, len(changed) / RATE), (0, len(changed)))[: len(changed)]
     players = [
-        _player("The track’s passage", f"from {_clock(passage.track_start)}", source),
+        _player(
+            "The track’s passage", f"from {_clock(passage.track_start)}", source[:: -1 if passage.backwards else 1]
+        ),
         _player("Shifted and stretched to fit", _change(passage), changed),
         _player("The query", f"from {_clock(start)}{clearest}", heard),
         _player("Both at once", "fitted passage left, query right", changed, heard),
@@ -177,7 +186,7 @@ def _table(evidence: Evidence) -> str:
 
 
 def _change(passage: Passage) -> str:
-    changes = []
+    changes = ["backwards"] if passage.backwards else []
     if abs(passage.semitones) >= LEAST_SEMITONES:
         changes.append(f"{abs(passage.semitones):.1f} semitones {'higher' if passage.semitones > 0 else 'lower'}")
     if abs(passage.tempo - 1) >= LEAST_TEMPO:

@@ -42,7 +42,7 @@ def classify(
     by_digest = (
         duplicates.select(*columns, "note")
         .unionByName(contains.select(*columns), allowMissingColumns=True)
-        .unionByName(mark_shared_sources(links).select(*columns), allowMissingColumns=True)
+        .unionByName(mark_shared_sources(links).select(*columns, "note"), allowMissingColumns=True)
     )
     for side in ("query", "track"):
         names = recordings.select(F.col("digest").alias(side), F.col("uri").alias("named"))
@@ -83,7 +83,7 @@ def _directed(passages: DataFrame, nodes: DataFrame) -> DataFrame:
     # Searching found the pair only the other way round: an earlier release dates one of them.
     backward = F.col("age") < 0
     relation = F.when(F.col("age") == 0, "undirected").otherwise("samples").alias("relation")
-    kept = ["query", "track", "query_node", "track_node", *PASSAGE]
+    kept = ["query", "track", "query_node", "track_node", *PASSAGE, "note"]
     return chosen.select(*turned_where(backward, kept), relation)
 
 

@@ -1,7 +1,7 @@
 """Which recordings `network` has to match with which: blocks of queries, each paired with the shards it may sample."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import pyarrow as pa
@@ -10,16 +10,17 @@ from pyspark.sql import functions as F
 
 from cratedig.index.handle import Index
 from cratedig.index.pairing import Member, Roster
+from cratedig.index.snapshot import Shard
 from cratedig.spark.queries import BLOCK_SECONDS
 from cratedig.spark.tasks import Row, map_groups
 
-# A row is a whole shard (`whole`), to be searched, or a block of its recordings, to search with. A recording of no
+# A row is a whole shard, to be searched, or a block of its recordings, to search with. A recording of no
 # known year is both the earliest and the latest.
 ROSTERS = pa.schema(
     {
         "shard": pa.string(),
-        "whole": pa.bool_(),
-        "fresh": pa.bool_(),
+        "added": pa.int32(),  # the latest of its members'
+        "searched": pa.int32(),  # the earliest
         "earliest": pa.int32(),
         "latest": pa.int32(),
         "seconds": pa.float64(),
@@ -32,47 +33,50 @@ BLOCKS, SHORTEST_BLOCK_SECONDS = 48, 120.0
 SHARDS_PER_TASK = 50
 
 
-def distinct_recordings(tracks: DataFrame) -> DataFrame:
-    """For each `digest`, the `uri`, `year`, `seconds`, `shard` and `recording` of its earliest track."""
+def distinct_recordings(index: Index, tracks: DataFrame) -> DataFrame:
+    """For each `digest`, the `uri`, `year` and `seconds` of its earliest track, and the `shard` and `recording` of a
+    copy, which has `frames` if any has."""
+    lacking = [shard.name for shard in index.snapshot.catalog.shards if not shard.has_frames]
     order = F.struct(F.coalesce("year", F.lit(LAST_YEAR)), "uri")
-    first = F.min_by(F.struct("uri", "year", "seconds", "shard", "recording"), order)
-    return tracks.groupBy("digest").agg(first.alias("first")).select("digest", "first.*")
+    first = F.min_by(F.struct("uri", "year", "seconds"), order).alias("first")
+    place = F.min_by(F.struct("shard", "recording", "frames"), F.struct(~F.col("frames"), order)).alias("place")
+    marked = tracks.withColumn("frames", ~F.col("shard").isin(lacking))
+    return marked.groupBy("digest").agg(first, place).select("digest", "first.*", "place.*")
 
 
-def make_rosters(index: Index, recordings: DataFrame) -> DataFrame:
-    """ROSTERS, from distinct recordings that say whether they are `fresh`."""
-    shards = {shard.name: shard for shard in index.snapshot.catalog.shards}
+def make_rosters(index: Index, recordings: DataFrame, shards: Sequence[Shard], *, whole: bool) -> DataFrame:
+    """ROSTERS, from distinct recordings in these shards, with their generations. Without shards they can be counted."""
+    by_name = {shard.name: shard for shard in shards}
     block_seconds = min(BLOCK_SECONDS, max(SHORTEST_BLOCK_SECONDS, index.snapshot.hours * 3600 / BLOCKS))
 
-    def roster(rows: list[Row], whole: bool) -> Row:
-        members = [Member(row["recording"], row["digest"], row["year"], row["fresh"]) for row in rows]
+    def roster(rows: list[Row]) -> Row:
+        members = [Member(*(row[name] for name in Member.__struct_fields__)) for row in rows]
         return {
             "shard": rows[0]["shard"],
-            "whole": whole,
-            "fresh": any(row["fresh"] for row in rows),
+            "added": max(row["added"] for row in rows),
+            "searched": min(row["searched"] for row in rows),
             "earliest": min(row["year"] or 0 for row in rows),
             "latest": max(row["year"] or LAST_YEAR for row in rows),
             "seconds": sum(row["seconds"] for row in rows),
-            "roster": msgspec.msgpack.encode(Roster(shards[rows[0]["shard"]], members)),
+            "roster": msgspec.msgpack.encode(Roster(by_name[rows[0]["shard"]], members)) if by_name else b"",
         }
 
     def split(rows: list[Row]) -> Iterator[Row]:
-        rows.sort(key=lambda row: row["recording"])
-        yield roster(rows, whole=True)
+        rows.sort(key=lambda row: (row["added"], row["recording"]))
         blocks: dict[tuple[bool, int], list[Row]] = {}
         filled: Counter[bool] = Counter()
         for row in rows:
             blocks.setdefault((row["fresh"], int(filled[row["fresh"]] // block_seconds)), []).append(row)
             filled[row["fresh"]] += row["seconds"]
-        yield from (roster(block, whole=False) for block in blocks.values())
+        yield from map(roster, [rows] if whole else blocks.values())
 
     return map_groups(recordings, "shard", split, ROSTERS, len(shards) // SHARDS_PER_TASK)
 
 
-def pair_rosters(rosters: DataFrame) -> DataFrame:
+def pair_rosters(blocks: DataFrame, shards: DataFrame) -> DataFrame:
     """A row for each task: rosters `queries` and `tracks`, the `shard` of the latter, and the seconds of both."""
-    block, shard = rosters.where(~F.col("whole")).alias("block"), rosters.where("whole").alias("shard")
-    unmatched = F.col("block.fresh") | F.col("shard.fresh")
+    block, shard = blocks.alias("block"), shards.alias("shard")
+    unmatched = F.col("block.added") > F.col("shard.searched")
     may_sample = F.col("block.latest") >= F.col("shard.earliest")
     return (
         block.hint("shuffle_replicate_nl")

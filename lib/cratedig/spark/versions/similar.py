@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from cratedig.errors import UnusableAudioError
 from cratedig.features.gridhash import signature
-from cratedig.index.fingerprinting import audio_file, read_peaks
+from cratedig.index.fingerprinting import analyse, audio_file
 from cratedig.index.handle import Index, Sources, check_candidates, source_list
 from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import ShardReader
@@ -33,7 +33,7 @@ def find_similar(spark: SparkSession, index: Index, sources: Sources, candidates
 
     def describe(info: ObjectInfo) -> tuple[float, bytes]:
         with audio_file(info, limits) as path:
-            peaks, seconds, _ = read_peaks(path, fingerprint, limits)
+            peaks, _, seconds, _ = analyse(path, fingerprint, limits)
         if not len(values := signature(peaks, gridhash)):
             raise UnusableAudioError("too short: it has too few peaks for a signature")
         return seconds, values.tobytes()

@@ -1,12 +1,15 @@
 """Matching one recording against one other, without an index."""
 
+from cratedig.features.frames import Frames
 from cratedig.features.peaks import Peaks
+from cratedig.match.frames.search import FrameSearch, MemoryFrames
 from cratedig.match.landmarks.catalog import MemoryCatalog
 from cratedig.match.landmarks.effort import NORMAL, Effort
 from cratedig.match.landmarks.passages import Passage
 from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.search import search
+from cratedig.match.landmarks.search import alignments, search
 from cratedig.match.landmarks.significance import threshold
+from cratedig.match.samples import find_samples
 from cratedig.settings.matching import FingerprintSettings, SearchSettings
 
 DEFAULT_FINGERPRINT = FingerprintSettings()
@@ -22,12 +25,23 @@ def pair_threshold(
 
 
 def match_pair(
-    query: Peaks, track: Peaks, *, effort: Effort = NORMAL, fingerprint: FingerprintSettings = DEFAULT_FINGERPRINT
+    query: Peaks,
+    track: Peaks,
+    *,
+    frames: tuple[Frames, Frames] | None = None,
+    effort: Effort = NORMAL,
+    fingerprint: FingerprintSettings = DEFAULT_FINGERPRINT,
 ) -> list[Passage]:
-    """Best first: the passages that reach `pair_threshold`, or else the best candidate, if there is any."""
+    """Best first: the passages that reach `pair_threshold`, or else the best candidate, if there is any.
+
+    `frames` are the query's and the track's. Without them only the peaks are compared.
+    """
     if not len(query) or not len(track):
         return []
     seconds = float(query.seconds[-1]) + 0.01
     prepared = Query(query, seconds, max(fingerprint.peak_ranks, int(query.rank.max()) + 1), effort)
-    catalog = MemoryCatalog([track], [float(track.seconds[-1])], fingerprint)
-    return search(prepared, catalog, threshold=pair_threshold(seconds, effort), candidates=1).get(0, [])
+    catalog, least = MemoryCatalog([track], [float(track.seconds[-1])], fingerprint), pair_threshold(seconds, effort)
+    if not frames or not effort.frames:
+        return search(prepared, catalog, threshold=least, candidates=1).get(0, [])
+    both = FrameSearch(prepared, frames[0], catalog, MemoryFrames(frames[1:]), effort.frames)
+    return find_samples(both, alignments(prepared, catalog, least, None), threshold=least, candidates=1).get(0, [])

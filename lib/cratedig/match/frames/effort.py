@@ -1,0 +1,44 @@
+"""How hard a search of the frames tries."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a scan covers. Shifts count bins of half a semitone, either way; tempos are the widest ratio either way."""
+
+    resampled: int  # shifts up to this, with the tempo that goes with each
+    stretched: tuple[int, ...]  # these shifts, with any tempo
+    tempo: float
+    tempo_unshifted: float
+    backwards: bool
+    bits: int  # of each outline: all 128, or 64
+
+
+@dataclass(frozen=True)
+class FrameEffort:
+    reach: Reach
+    # A stretch of the query that correlates this well with an earlier one is not scanned again.
+    repeat: float
+    # For a minute of the query and a small shard: how many places of the scan get a line (0: there is no scan), and
+    # how many recordings are judged of those that the scan nominates and of those that the peaks do.
+    seeds: int
+    judged: int
+    judged_from_peaks: int
+
+
+NORMAL = FrameEffort(
+    Reach(resampled=12, stretched=(0, 2, 4, 6), tempo=1.35, tempo_unshifted=1.5, backwards=False, bits=64),
+    repeat=0.3,
+    seeds=100,
+    judged=6,
+    judged_from_peaks=4,
+)
+FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=2)
+DEEP = FrameEffort(
+    Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True, bits=128),
+    repeat=0.55,
+    seeds=400,
+    judged=25,
+    judged_from_peaks=10,
+)

@@ -1,0 +1,90 @@
+"""Where the two kinds of evidence meet: one score and one description for each recording that a song may sample."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cratedig.match.frames.judge import Finding
+from cratedig.match.frames.passages import describe
+from cratedig.match.frames.search import FrameSearch
+from cratedig.match.landmarks.machines import without_machines
+from cratedig.match.landmarks.passages import Passage
+from cratedig.match.landmarks.search import best_passages
+from cratedig.match.landmarks.verify import Alignment
+
+# Peaks that score this many times the threshold need no second opinion.
+SURE = 2.5
+# The peaks describe a passage more exactly, if they find this share of the threshold and of its length.
+DESCRIBING_SCORE, DESCRIBING_LENGTH = 0.8, 0.6
+SAME_SEMITONES, SAME_TEMPO = 0.5, 0.05
+
+
+def find_samples(
+    search: FrameSearch,
+    verified: Iterable[tuple[int, Alignment]],
+    *,
+    threshold: float,
+    candidates: int = 0,
+    wanted: np.ndarray | None = None,
+) -> dict[int, list[Passage]]:
+    """The passages of each recording that reaches `threshold`, and the best one of `candidates` more recordings.
+
+    `verified` are the alignments that the search of the peaks found. A `replayed` passage counts as a candidate.
+    """
+    query, catalog, aligned = search.query, search.catalog, list(verified)
+    wanted = np.ones(len(catalog.timeline.starts), bool) if wanted is None else wanted.copy()
+    findings: dict[int, Finding] = {}
+    for number, finding in _findings(search, aligned, wanted, threshold, candidates):
+        findings[number] = max(finding, findings.get(number, finding), key=lambda one: one.score)
+    aligned += [(number, alignment) for number, finding in findings.items() for alignment in finding.alignments]
+    found = best_passages(query, catalog, aligned, threshold, candidates + len(findings) * bool(candidates))
+    for number, finding in findings.items():
+        passages = found.get(number, [])
+        if finding.score > (passages[0].score if passages else -1) and (candidates or finding.score >= threshold):
+            found[number] = _combined(search, number, finding, passages, threshold)
+    best_first = sorted(found, key=lambda number: (-found[number][0].score, number))
+    others = [number for number in best_first if not found[number][0].is_match(threshold)]
+    dropped = set(others[candidates:])
+    return {number: found[number] for number in best_first if number not in dropped}
+
+
+def _findings(
+    search: FrameSearch, aligned: list[tuple[int, Alignment]], wanted: np.ndarray, threshold: float, candidates: int
+) -> Iterator[tuple[int, Finding]]:
+    """Of the recordings that the peaks nominate, then of those that the scan does. Clears the sure ones in `wanted`."""
+    best = dict(sorted(aligned, key=lambda pair: pair[1]))
+    budget = math.ceil(search.effort.judged_from_peaks * math.sqrt(max(1.0, search.query.seconds / 60)))
+    for number in sorted(best, key=best.__getitem__, reverse=True):
+        if best[number].score < threshold and (budget := budget - 1) < 0:
+            break
+        alignment = without_machines(search.query, search.catalog.recording_peaks(number), best[number])
+        if alignment.score >= SURE * threshold:
+            wanted[number] = False
+        elif finding := search.along(number, alignment):
+            yield number, finding
+    if search.effort.seeds:
+        yield from search.scanned(wanted, threshold, candidates)
+    elif (lacking := candidates - sum(one.score < threshold for one in best.values())) > 0:
+        # The scan only fills the list here: asking for candidates must not change what matches.
+        wanted[list(best)] = False
+        scanned = search.scanned(wanted, threshold, lacking)
+        yield from ((n, one._replace(score=min(one.score, threshold - 0.1), alignments=[])) for n, one in scanned)
+
+
+def _combined(
+    search: FrameSearch, number: int, finding: Finding, by_peaks: list[Passage], threshold: float
+) -> list[Passage]:
+    """For a finding that scores more than the peaks' best passage."""
+    whole = describe(finding, search.frames, search.stored.fine(number), every_play=finding.score >= threshold)
+    if not by_peaks:
+        return [whole]
+    best, matched = by_peaks[0], by_peaks[0].score >= threshold
+    same = abs(best.semitones - whole.semitones) < SAME_SEMITONES and abs(best.tempo / whole.tempo - 1) < SAME_TEMPO
+    if matched and whole.replayed and not same:
+        return by_peaks
+    long_enough = best.track_end - best.track_start >= DESCRIBING_LENGTH * (whole.track_end - whole.track_start)
+    if same and not whole.backwards and best.score >= DESCRIBING_SCORE * threshold and (matched or long_enough):
+        return [replace(best, score=whole.score, replayed=whole.replayed and not matched), *by_peaks[1:]]
+    return [whole]
