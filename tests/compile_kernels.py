@@ -13,7 +13,9 @@ from tests.drumming import beat
 def search():
     with tempfile.TemporaryDirectory() as folder:
         index = add_tracks(f"{folder}/index", [put(f"{folder}/track.wav", music(0))])
-        index.samples(put(f"{folder}/song.wav", sampling(1, cut(music(0), 4, 8), [2, 6, 10])))
+        index.samples(
+            put(f"{folder}/song.wav", sampling(1, cut(music(0), 4, 8), [2, 6, 10], level_db=-12)), candidates=1
+        )
 
 
 def studio():

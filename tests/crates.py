@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from cratedig import open_index, storage
 from cratedig.audio.encode import encode_audio
+from cratedig.features.frames import find_peaks_and_frames
 from cratedig.features.peaks import find_peaks
 from cratedig.features.spectrogram import SAMPLE_RATE as RATE
 from cratedig.features.synthesis import compose, overlay, repitch
@@ -37,6 +38,10 @@ def sampling(seed, sample, starts, *, semitones=0.0, level_db=0.0, seconds=TRACK
 
 def peaks_of(samples):
     return find_peaks([samples], FingerprintSettings())
+
+
+def frames_of(samples):
+    return find_peaks_and_frames([samples], FingerprintSettings())[1]
 
 
 def put(uri, samples, **tags):

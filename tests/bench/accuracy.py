@@ -64,15 +64,34 @@ def measure(name, session):
             | {"collisions": collisions}
         )
         chance.append({name: label} | chance_row(truth, results, index, effort))
-        for key, groups in figures.items():
-            if key.startswith("recall_by_"):
-                for group, recall in groups.items():
-                    breakdown.setdefault(f"{key.removeprefix('recall_by_')} {group}", {})[label] = recall
+        add_recalls(breakdown, figures, label)
     print(f"{name}: {index.info()['tracks']} tracks, {index.snapshot.hours:.1f} hours\n")
     table(summary)
     table(chance)
     table([{"Recall": group} | recalls for group, recalls in breakdown.items()])
     return corpus, work
+
+
+def measure_hard(name, index, session):
+    """The songs that treat their samples as records do, against the index that `measure` made of their catalog."""
+    corpus, summary, breakdown = corpora.hard(name), [], {}
+    for label in EFFORTS:
+        results = index.with_name(f"hard-{label}.csv")
+        session.run(
+            "samples", corpus / "songs", "--effort", label, "--index", index, "--candidates", 10, "--output", results
+        )
+        figures = evaluate(str(corpus / "songs.csv"), str(results))
+        summary.append({name: label} | {key: figures[key] for key in FIGURES + DETAILS})
+        add_recalls(breakdown, figures, label)
+    table(summary)
+    table([{"Recall": group} | recalls for group, recalls in breakdown.items()])
+
+
+def add_recalls(breakdown, figures, label):
+    for key, groups in figures.items():
+        if key.startswith("recall_by_"):
+            for group, recall in groups.items():
+                breakdown.setdefault(f"{key.removeprefix('recall_by_')} {group}", {})[label] = recall
 
 
 def measure_network(corpus, work, session):
@@ -107,4 +126,5 @@ if __name__ == "__main__":
         for corpus_name in sys.argv[1:] or ["holdout", "other"]:
             folders = measure(corpus_name, running)
             if corpus_name != "other":
+                measure_hard(f"hard-{corpus_name}", folders[1] / "index", running)
                 measure_network(*folders, running)

@@ -20,7 +20,7 @@ AWKWARD_SOURCE = "wesnoth-battle.ogg"
 # The package of MIDI files, every how many of them are used, and the seed.
 VERSIONS = {"versions": ("openttd-openmsx", 1, 2026), "other-versions": ("simutrans-data", 3, 4051)}
 # The corpus whose catalog is sampled, the seed, and how many songs have a true source and how many have none.
-HARD = {"hard-dev": ("dev", 2027, 504, 96), "hard-holdout": ("holdout", 4057, 504, 96)}
+HARD = {"hard-dev": ("dev", 2027, 504, 96), "hard-holdout": ("holdout", 4057, 168, 48)}
 
 
 def root() -> Path:

@@ -7,23 +7,27 @@ import numpy as np
 
 import cratedig
 from cratedig import storage
+from cratedig.features.frames import FRAME_SECONDS, Frames
 from cratedig.features.hashes import HASH_COUNT
 from cratedig.index import costs
 from cratedig.index.handle import plan_search
 from cratedig.index.shard_reader import ShardReader
+from cratedig.match.frames.search import FrameSearch
 from cratedig.match.landmarks.effort import EFFORTS
 from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.search import search
+from cratedig.match.landmarks.search import alignments
+from cratedig.match.samples import find_samples
 from cratedig.settings import IndexSettings
 from cratedig.spark.queries import BLOCK_SECONDS
 from tests.bench import corpora, scale
 from tests.bench.measure import Session, table
 
 TRACK_HOURS, NIGHT_TRACKS = 4 / 60, 10_000
+SOURCE_TRACKS = 20_000
 
 
 def fit():
-    """Stored peaks of real music that neither shard holds, as `network` uses them, against a small and a full one."""
+    """Stored peaks and frames of real music that neither shard holds, as `network` uses them, against a small and a full one."""
     index, work = scale.grown(100), corpora.work() / "grown"
     with Session() as session:
         session.run("index", scale.CORPUS / "outsiders", "--index", work / "outsiders")
@@ -31,22 +35,26 @@ def fit():
         ShardReader(one.uri, one.snapshot.catalog.shards[0])
         for one in (cratedig.open_index(work / "outsiders"), scale.grown(1), index)
     )
+    numbers, outlines = np.flatnonzero(source.timeline.seconds > 60).tolist(), round(30 / FRAME_SECONDS)
     queries = [
-        (source.recording_peaks(int(n)).between(0, 60), 60.0) for n in np.flatnonzero(source.timeline.seconds > 60)
+        (source.recording_peaks(n).between(0, 60), Frames(whole.fine[: 2 * outlines], whole.outlines[:outlines]))
+        for n, whole in zip(numbers, map(source.frames.of, numbers), strict=True)
     ]
 
     def per_hour(reader, effort):
         plan, began = plan_search(index, effort), time.process_time()
-        for peaks, seconds in queries:
-            search(
-                Query(peaks, seconds, plan.fingerprint.peak_ranks, effort), reader, threshold=plan.threshold(seconds)
-            )
+        for peaks, frames in queries:
+            query, threshold = Query(peaks, 60.0, plan.fingerprint.peak_ranks, effort), plan.threshold(60)
+            both = FrameSearch(query, frames, reader, reader.frames, effort.frames)
+            find_samples(both, alignments(query, reader, threshold, None), threshold=threshold)
         return (time.process_time() - began) / len(queries) * 60
 
-    per_hour(small, EFFORTS["fast"])
+    per_hour(small, EFFORTS["normal"])
     began, before = time.process_time(), storage.request_counts().requests
     full.postings(np.arange(HASH_COUNT))
     full.strong_peaks(np.flatnonzero(full.live))
+    full.frames.fetch(np.flatnonzero(full.live))
+    full.frames.table  # noqa: B018
     loading, requests = time.process_time() - began, storage.request_counts().requests - before
     fitted = {}
     for name, effort in EFFORTS.items():
@@ -81,6 +89,10 @@ def extrapolate(tracks, fitted, loading, requests_per_shard):
     column["A night's network, requests"] = round(night / block_hours * shards * requests_per_task)
     for name, cost in fitted.items():
         column[f"Full network at {name}, core-hours"] = cost.core_hours(hours * shards / 2, hours**2 / 2)
+    sources = SOURCE_TRACKS * TRACK_HOURS
+    for name, cost in fitted.items():  # every track is later than every source
+        met = hours * math.ceil(sources / IndexSettings().shard_hours)
+        column[f"Samples of {SOURCE_TRACKS:,} sources at {name}, core-hours"] = cost.core_hours(met, hours * sources)
     return column | {"Full network, requests": round(hours / block_hours * shards / 2 * requests_per_task)}
 
 

@@ -3,7 +3,8 @@
 A distractor is made of 20 s stretches of real peak lists. Each stretch takes its low notes from one recording and its
 high notes from another. Every part is played backwards, transposed by up to 5 whole semitones and stretched by up to
 20%; one in three is also mirrored in pitch. Harmonic series, scales, chords and rhythms survive that, and so do the
-common hashes.
+common hashes. Its frames are made in the same way from real frames, and always mirrored in pitch, since a search of
+the frames also finds what plays backwards.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from msgspec.structs import replace
 
 import cratedig
 from cratedig.features import packing
+from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS, Frames
 from cratedig.features.peaks import HIGHEST_HZ, LOWEST_HZ, STEP_HZ, TICK_SECONDS
 from cratedig.index import schema
 from cratedig.index.fingerprinting import Recording
@@ -80,24 +82,48 @@ def distractor(number, sources):
     return packed
 
 
+@cache
+def real_frames(roots):
+    readers = list(map(_first_shard, roots))
+    return [reader.frames.of(n) for reader in readers for n in np.flatnonzero(reader.timeline.seconds > 40).tolist()]
+
+
+def distractor_frames(number, sources):
+    rng, count = np.random.default_rng([1, number]), round(TRACK_SECONDS / STRETCHES / FRAME_SECONDS / 2)
+    fine, outlines = (np.empty((STRETCHES, rate * count, rate, 128), np.uint8) for rate in (2, 1))
+    for stretch in range(STRETCHES):
+        split = rng.integers(28, 80)
+        for band in (slice(0, split), slice(split, None)):
+            source, tempo = sources[rng.integers(len(sources))], rng.uniform(1 / 1.2, 1.2)
+            end, shift = rng.uniform(count * tempo + 1, len(source.outlines) - 1), rng.integers(-5, 6)
+            for rate, packed, made in ((2, source.fine, fine), (1, source.outlines, outlines)):
+                rows = packed[np.rint(rate * end - np.arange(rate * count) * tempo).astype(int)]
+                bits = np.unpackbits(rows, axis=1).reshape(-1, rate, 128)[..., ::-1]
+                made[stretch, ..., band] = np.roll(bits, shift * BINS_PER_SEMITONE, axis=2)[..., band]
+    return Frames.of(np.packbits(fine).tobytes(), np.packbits(outlines).tobytes())
+
+
 def generated_shard(root, run, recordings):
-    """A shard of (URI, seconds, packed peaks)."""
+    """A shard of (URI, seconds, packed peaks, frames)."""
     rows, stored = [], {}
-    for uri, seconds, packed in recordings:
+    for uri, seconds, packed, frames in recordings:
         digest = packing.digest(packed)
         rows.append(
             dict.fromkeys(schema.TAGS.names)
             | {"uri": uri, "size": 0, "version": "", "seconds": seconds, "digest": digest}
         )
-        stored[digest] = Recording(packed.tobytes(), [], {})
+        stored[digest] = Recording(packed.tobytes(), [], {}, frames.fine.tobytes(), frames.outlines.tobytes())
     return write_shard(root, run, rows, stored, FingerprintSettings())
 
 
-def _distractor_shard(root, run, sources, numbers):
-    """The shard that starts at number 0 also holds the first source's real tracks, which must stand out among these."""
-    real = _first_shard(sources[0])
-    tracks = [(row["uri"], row["seconds"], real.packed_peaks(row["recording"])) for row in real.tracks.to_pylist()]
-    made = ((f"/generated/{number}", TRACK_SECONDS, distractor(number, real_peaks(sources))) for number in numbers)
+def _distractor_shard(root, run, sources, numbers, hidden=None):
+    """The shard that starts at number 0 also holds real tracks, which must stand out: `hidden`, or the first source."""
+    real, peaks, frames = _first_shard(hidden or sources[0]), real_peaks(sources), real_frames(sources)
+    tracks = [
+        (row["uri"], row["seconds"], real.packed_peaks(row["recording"]), real.frames.of(row["recording"]))
+        for row in real.tracks.to_pylist()
+    ]
+    made = ((f"/generated/{n}", TRACK_SECONDS, distractor(n, peaks), distractor_frames(n, frames)) for n in numbers)
     return generated_shard(root, run, itertools.chain(tracks if 0 in numbers else (), made))
 
 
@@ -123,6 +149,17 @@ def grown(root, factor, sources):
     groups = list(itertools.starmap(range, itertools.pairwise([0, *ends])))
     with ProcessPoolExecutor(2) as pool:
         return add_shards(root, lambda run: pool.map(partial(_distractor_shard, root, run, tuple(sources)), groups))
+
+
+def around(root, index, hidden, sources):
+    """The grown index with the tracks of another one, of one shard, in place of its real ones."""
+    shutil.copytree(index.uri, root, copy_function=os.link)
+    first, *others = index.snapshot.catalog.shards
+    numbers = range(first.live_tracks - len(_first_shard(sources[0]).tracks))
+    with leased_run(root, "index") as run:
+        shards = (_distractor_shard(root, run.name, tuple(sources), numbers, hidden), *others)
+        commit(root, index.snapshot, run.name, catalog=replace(index.snapshot.catalog, shards=shards))
+    return cratedig.open_index(root)
 
 
 def repeated(root, index, hours):

@@ -9,6 +9,7 @@ import soundfile
 import cratedig
 from cratedig.audio.decode import read_samples
 from cratedig.features import packing
+from cratedig.features.frames import FRAME_SECONDS, Frames
 from cratedig.features.spectrogram import SAMPLE_RATE
 from cratedig.index.shard_reader import ShardReader
 from tests.bench import corpora, distractors
@@ -59,11 +60,11 @@ def long():
     table(rows)
 
 
-def near_copies(peaks, count):
+def near_copies(peaks, frames, count):
     """Each lacks another twentieth of the peaks, as another encoding would. Every hash of the song is then hot."""
     rng = np.random.default_rng(0)
     return [
-        (f"/generated/{number}", COPY_SECONDS, packing.pack(peaks[rng.random(len(peaks)) > 0.05]))
+        (f"/generated/{number}", COPY_SECONDS, packing.pack(peaks[rng.random(len(peaks)) > 0.05]), frames)
         for number in range(count)
     ]
 
@@ -73,9 +74,11 @@ def copies():
     with Session() as session:
         session.run("index", CATALOG[0], "--index", base / "one")
         one = cratedig.open_index(base / "one")
-        peaks = ShardReader(one.uri, one.snapshot.catalog.shards[0]).recording_peaks(0).between(0, COPY_SECONDS)
+        reader, outlines = ShardReader(one.uri, one.snapshot.catalog.shards[0]), int(COPY_SECONDS / FRAME_SECONDS / 2)
+        peaks, frames = reader.recording_peaks(0).between(0, COPY_SECONDS), reader.frames.of(0)
+        frames = Frames(frames.fine[: 2 * outlines], frames.outlines[:outlines])
         for count in (250, 1000):
-            root, made = str(shutil.copytree(base / "one", base / str(count))), near_copies(peaks, count)
+            root, made = str(shutil.copytree(base / "one", base / str(count))), near_copies(peaks, frames, count)
             distractors.add_shards(
                 root, lambda run, root=root, made=made: [distractors.generated_shard(root, run, made)]
             )

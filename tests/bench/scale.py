@@ -21,6 +21,8 @@ from tests.bench.accuracy import read
 from tests.bench.measure import Session, fresh, table
 
 CORPUS = corpora.music("holdout")
+GROWN = corpora.work() / "grown"
+SOURCES = {str(GROWN / "real"): "holdout", str(GROWN / "other"): "other"}
 PICTURE = Path(__file__).parents[2] / "docs/images/scale.png"
 # Past this factor only the few queries that every size answers are run: all of them would take hours.
 # They measure cost alone, so the distractors are repeated.
@@ -38,19 +40,17 @@ GROWING = {"Four songs, CPU s", "Read, MB", "Collisions a query-second"}
 
 def grown(factor):
     """The indexes are kept between runs: delete work/grown after a change to fingerprints or distractors."""
-    folder = corpora.work() / "grown"
-    sources = {str(folder / "real"): CORPUS, str(folder / "other"): corpora.music("other")}
-    for root, corpus in sources.items():
+    for root, corpus in SOURCES.items():
         if not Path(root, "snapshots").exists():
             with Session() as session:
-                session.run("index", corpus / "catalog", "--index", root)
+                session.run("index", corpora.music(corpus) / "catalog", "--index", root)
     if factor == 1:
-        return cratedig.open_index(folder / "real")
+        return cratedig.open_index(GROWN / "real")
     if factor > ALL_QUERIES_UP_TO:
         return distractors.repeated(
-            str(folder / str(factor)), grown(ALL_QUERIES_UP_TO), factor * grown(1).snapshot.hours
+            str(GROWN / str(factor)), grown(ALL_QUERIES_UP_TO), factor * grown(1).snapshot.hours
         )
-    return distractors.grown(str(folder / str(factor)), factor, list(sources))
+    return distractors.grown(str(GROWN / str(factor)), factor, list(SOURCES))
 
 
 def one_clip(index, work):

@@ -1,18 +1,25 @@
-"""Each speed as a ratio within one run: python -m tests.bench.speed [indexing] [join] [samples] [latency] [cores]"""
+"""Each speed as a ratio within one run:
+
+python -m tests.bench.speed [indexing] [join] [scan] [samples] [latency] [cores]
+"""
 
 import statistics
 import subprocess
 import sys
 import time
+import timeit
 import venv
 
 import numpy as np
 
 import cratedig
-from cratedig.features import packing
+from cratedig.features.frames import FRAME_SECONDS, Frames, signs
 from cratedig.index.handle import plan_search
+from cratedig.index.searching import unpack_query
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.landmarks.effort import NORMAL
+from cratedig.match.frames.bits import unshifted
+from cratedig.match.frames.scan import scan as scan_outlines
+from cratedig.match.landmarks.effort import EFFORTS, NORMAL
 from cratedig.match.landmarks.join import count_votes
 from cratedig.match.landmarks.probes import make_probes
 from cratedig.match.landmarks.search import TEMPO_SLACK, collisions_of
@@ -81,7 +88,7 @@ def join():
     index = cratedig.open_index(INDEX)
     reader, plan = ShardReader(index.uri, index.snapshot.catalog.shards[0]), plan_search(index, NORMAL)
     songs = [plan.describe(info) for info in list(list_audio([str(CORPUS / "songs")]))[:JOINED_SONGS]]
-    views = [view_of(packing.unpack(packing.from_bytes(peaks))) for _, peaks in songs]
+    views = [view_of(unpack_query(features)[0]) for _, features in songs]
     probes = [make_probes(view.peaks, 0, 60, NORMAL.weakest) for view in views]
     postings, strong = reader.postings(np.arange(1 << 21)), reader.strong_peaks(np.flatnonzero(reader.live))
     for _ in range(2):
@@ -118,6 +125,35 @@ def join():
                 "DataFrame, ns each": theirs,
                 "Ratio": f"1/{theirs / ours:.0f}",
             }
+        ]
+    )
+
+
+def scan():
+    """Every track, for a minute of songs. The matrix product only compares the outlines, and follows no lines."""
+    index = cratedig.open_index(INDEX)
+    reader, plan = ShardReader(index.uri, index.snapshot.catalog.shards[0]), plan_search(index, NORMAL)
+    songs = [unpack_query(plan.describe(info)[1])[1] for info in list(list_audio([str(CORPUS / "songs")]))[:2]]
+    outlines = signs(Frames.join(songs).outlines[: round(30 / FRAME_SECONDS)])
+    tracks = signs(Frames.join(map(reader.frames.of, range(len(reader.live)))).outlines)[:, 0]
+
+    def product(reach):
+        for shift in range(-reach.resampled, reach.resampled + 1):
+            for first in range(0, len(tracks), 1024):
+                unshifted(outlines[:, 0], shift) @ tracks[first : first + 1024].T
+
+    def kernel(reach):
+        scan_outlines(outlines, np.arange(len(outlines)), reader.frames.table.groups, reach)
+
+    def cost(function, reach):
+        return min(timeit.repeat(lambda: function(reach), timer=time.process_time, number=1, repeat=4))
+
+    hours, reaches = index.snapshot.hours, {name: EFFORTS[name].frames.reach for name in ("normal", "deep")}
+    table(
+        [
+            {"Core-s a query-minute and catalog-hour": name, "Scan": cost(kernel, reach) / hours}
+            | {"float32 product": cost(product, reach) / hours}
+            for name, reach in reaches.items()
         ]
     )
 
@@ -181,5 +217,5 @@ def _walls():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["indexing", "join", "samples", "latency", "cores"]:
+    for part in sys.argv[1:] or ["indexing", "join", "scan", "samples", "latency", "cores"]:
         globals()[part]()

@@ -151,7 +151,11 @@ def _features_of(shard: Shard) -> tuple[set[str], bool]:
 
 
 def merged_shard(
-    root: str, run: str, fingerprint: FingerprintSettings, shards: list[Shard], only: Mapping[str, set[int]] | None = None
+    root: str,
+    run: str,
+    fingerprint: FingerprintSettings,
+    shards: list[Shard],
+    only: Mapping[str, set[int]] | None = None,
 ) -> Shard:
     """A new shard of these shards' live tracks; or, without extras, of `only` some recordings by their shard's name."""
     rows, recordings = [], {}

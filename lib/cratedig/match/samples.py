@@ -16,6 +16,8 @@ from cratedig.match.landmarks.verify import Alignment
 
 # Peaks that score this many times the threshold need no second opinion.
 SURE = 2.5
+# Where the frames do not bear the peaks out, those lose up to this much.
+DOUBT_NATS = 8.0
 # The peaks describe a passage more exactly, if they find this share of the threshold and of its length.
 DESCRIBING_SCORE, DESCRIBING_LENGTH = 0.8, 0.6
 SAME_SEMITONES, SAME_TEMPO = 0.5, 0.05
@@ -40,10 +42,9 @@ def find_samples(
         findings[number] = max(finding, findings.get(number, finding), key=lambda one: one.score)
     aligned += [(number, alignment) for number, finding in findings.items() for alignment in finding.alignments]
     found = best_passages(query, catalog, aligned, threshold, candidates + len(findings) * bool(candidates))
-    for number, finding in findings.items():
-        passages = found.get(number, [])
-        if finding.score > (passages[0].score if passages else -1) and (candidates or finding.score >= threshold):
-            found[number] = _combined(search, number, finding, passages, threshold)
+    for number in found.keys() | findings.keys():
+        if both := _combined(search, number, findings.get(number), found.get(number, []), threshold, candidates):
+            found[number] = both
     best_first = sorted(found, key=lambda number: (-found[number][0].score, number))
     others = [number for number in best_first if not found[number][0].is_match(threshold)]
     dropped = set(others[candidates:])
@@ -74,17 +75,29 @@ def _findings(
 
 
 def _combined(
-    search: FrameSearch, number: int, finding: Finding, by_peaks: list[Passage], threshold: float
+    search: FrameSearch, number: int, finding: Finding | None, by_peaks: list[Passage], threshold: float, listed: int
 ) -> list[Passage]:
-    """For a finding that scores more than the peaks' best passage."""
-    whole = describe(finding, search.frames, search.stored.fine(number), every_play=finding.score >= threshold)
-    if not by_peaks:
-        return [whole]
-    best, matched = by_peaks[0], by_peaks[0].score >= threshold
-    same = abs(best.semitones - whole.semitones) < SAME_SEMITONES and abs(best.tempo / whole.tempo - 1) < SAME_TEMPO
-    if matched and whole.replayed and not same:
+    """The recording's passages under its one score. Unless candidates are `listed`, only a match is described."""
+    peaks = by_peaks[0].score if by_peaks else 0.0
+    if peaks >= SURE * threshold or (peaks >= threshold and not finding):
         return by_peaks
-    long_enough = best.track_end - best.track_start >= DESCRIBING_LENGTH * (whole.track_end - whole.track_start)
-    if same and not whole.backwards and best.score >= DESCRIBING_SCORE * threshold and (matched or long_enough):
-        return [replace(best, score=whole.score, replayed=whole.replayed and not matched), *by_peaks[1:]]
+    score = max(peaks - DOUBT_NATS, finding.score if finding else 0.0)
+    if not finding or score > finding.score or (score < threshold and not listed):
+        return _rescored(by_peaks, score, threshold)
+    whole = describe(finding, search.frames, search.stored.fine(number), every_play=score >= threshold)
+    if peaks >= DESCRIBING_SCORE * threshold and not whole.backwards:
+        best, matched = by_peaks[0], peaks >= threshold + DOUBT_NATS
+        same = abs(best.semitones - whole.semitones) < SAME_SEMITONES and abs(best.tempo / whole.tempo - 1) < SAME_TEMPO
+        long_enough = best.track_end - best.track_start >= DESCRIBING_LENGTH * (whole.track_end - whole.track_start)
+        if matched and whole.replayed:
+            return by_peaks
+        if same and (peaks >= threshold or long_enough):
+            return _rescored([replace(best, replayed=whole.replayed), *by_peaks[1:]], score, threshold)
     return [whole]
+
+
+def _rescored(passages: list[Passage], score: float, threshold: float) -> list[Passage]:
+    """The best passage with this score, and if that makes a match, the others that the peaks leave no doubt of."""
+    best = [replace(passage, score=score) for passage in passages[:1]]
+    others = (replace(one, score=min(score, one.score)) for one in passages[1:] if one.score >= threshold + DOUBT_NATS)
+    return [*best, *others] if best and best[0].is_match(threshold) else best

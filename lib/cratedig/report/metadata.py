@@ -2,7 +2,6 @@
 
 import difflib
 import itertools
-import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 

@@ -38,7 +38,9 @@ def estimate_index(spark: SparkSession, uri: str, request: IndexRequest) -> dict
     }
 
 
-def estimate_network(spark: SparkSession, index: Index, effort: str | None, sources: Sequence[str] = (), progress: Progress | None = None) -> dict[str, Any]:
+def estimate_network(
+    spark: SparkSession, index: Index, effort: str | None, sources: Sequence[str] = (), progress: Progress | None = None
+) -> dict[str, Any]:
     work = size_network(spark, index, effort, progress or Progress(), sources)
     return {
         "effort": work.effort,

@@ -37,7 +37,9 @@ def collect_shards(frame: DataFrame) -> list[Shard]:
     return [shard_of(entry) for entry in frame.toArrow()["entry"].to_pylist()]
 
 
-def live_tracks(spark: SparkSession, index: Index, *, signatures: bool = False, shards: Sequence[Shard] | None = None) -> DataFrame:
+def live_tracks(
+    spark: SparkSession, index: Index, *, signatures: bool = False, shards: Sequence[Shard] | None = None
+) -> DataFrame:
     """The columns of LIVE_TRACKS, and with `signatures` the GridHash `signature` too."""
     root, wanted = index.uri, LIVE_TRACKS.append(SIGNATURE) if signatures else LIVE_TRACKS
 

@@ -17,7 +17,9 @@ from cratedig.cli.wording import count, print_facts
 @output_option
 @dry_run_option
 @job_command
-def command(job: Job, index_uri: str, effort: str | None, sources: tuple[str, ...], output: str | None, dry_run: bool) -> None:
+def command(
+    job: Job, index_uri: str, effort: str | None, sources: tuple[str, ...], output: str | None, dry_run: bool
+) -> None:
     """Match the catalog against itself and store who sampled whom.
 
     Reads no audio. A later run matches only the pairs that involve a new or changed track.

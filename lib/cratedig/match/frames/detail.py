@@ -17,7 +17,9 @@ SURVIVAL, ERROR_HZ, ERROR_SEMITONES = 0.25, 1.0, 0.03
 # A view's chance is for one unit of log rank, and the query's peaks span about this many.
 LOG_RANKS = 2.5
 # A seed for verification is a peak with which so many others, this near in the track, are equally late to within this.
-LEAST_SUPPORT, STRETCH_SECONDS, EXACT_SECONDS, MOST_SEEDS = 3, 1.0, 0.011, 3
+LEAST_SUPPORT, STRETCH_SECONDS, EXACT_SECONDS = 3, 1.0, 0.011
+# A path gets two seeds, and one more for each so many seconds.
+SECONDS_PER_SEED = 4.0
 
 
 class Detail(NamedTuple):
@@ -40,11 +42,12 @@ def _evidence(view: View, seconds: np.ndarray, semitones: np.ndarray) -> tuple[n
     """Nats for each shift, and (peaks, shifts): the query's peak that agrees, or -1."""
     nats, partners = np.zeros(SHIFTS), np.full((len(seconds), SHIFTS), -1, np.int32)
     shifts = ((np.arange(SHIFTS) - SHIFTS // 2) * SHIFT_STEP).astype(np.float32)
-    odds, product, counted = np.empty(SHIFTS, np.float32), np.ones(SHIFTS), 0
+    odds, likeliest = np.empty(SHIFTS, np.float32), np.empty(SHIFTS, np.float32)
+    product, counted = np.ones(SHIFTS), 0
     for i in range(len(seconds)):
         if not view.lowest <= semitones[i] <= view.highest:
             continue
-        odds[:] = 1 - SURVIVAL
+        odds[:], likeliest[:] = 1 - SURVIVAL, 0
         j = np.searchsorted(view.seconds, seconds[i] - REACH_SECONDS)
         while j < len(view.seconds) and view.seconds[j] < seconds[i] + REACH_SECONDS:
             late, sharp = view.seconds[j] - seconds[i], view.semitones[j] - semitones[i]
@@ -55,8 +58,10 @@ def _evidence(view: View, seconds: np.ndarray, semitones: np.ndarray) -> tuple[n
                 scale = np.float32(view.hertz_per_semitone[j] / error)
                 for k in range(SHIFTS):  # Student's t with 2 degrees of freedom
                     misfit = np.float32(1) + np.float32(0.5) * ((sharp - shifts[k]) * scale) ** 2
-                    odds[k] += height / (misfit * np.sqrt(misfit))
-                    partners[i, k] = j if misfit < 2 else partners[i, k]
+                    own = height / (misfit * np.sqrt(misfit))
+                    if own > likeliest[k] and misfit < 2:
+                        partners[i, k], likeliest[k] = j, own
+                    odds[k] += own
             j += 1
         product *= odds
         counted += 1
@@ -77,7 +82,8 @@ def exact_alignments(
     times, late = peaks.seconds[agreeing], late[agreeing]
     company = (np.abs(times - times[:, None]) < STRETCH_SECONDS) & (np.abs(late - late[:, None]) < EXACT_SECONDS)
     support, found = company.sum(axis=1), []
-    while len(found) < MOST_SEEDS and support.max(initial=0) >= LEAST_SUPPORT:
+    seeds = 2 + int(np.ptp(times) / SECONDS_PER_SEED) if len(times) else 0
+    while len(found) < seeds and support.max(initial=0) >= LEAST_SUPPORT:
         best = int(support.argmax())
         at, offset = times[best], in_query[agreeing[best]] + late[company[best]].mean() - times[best] / tempo
         found.append(verify(query.view, recording, query.model, Alignment(0, detail.semitones, tempo, offset, at, at)))

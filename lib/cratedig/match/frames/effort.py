@@ -12,7 +12,6 @@ class Reach:
     tempo: float
     tempo_unshifted: float
     backwards: bool
-    bits: int  # of each outline: all 128, or 64
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,8 @@ class FrameEffort:
     reach: Reach
     # A stretch of the query that correlates this well with an earlier one is not scanned again.
     repeat: float
+    # One in so many of the query's outlines is not scanned (0: none).
+    skipped: int
     # For a minute of the query and a small shard: how many places of the scan get a line (0: there is no scan), and
     # how many recordings are judged of those that the scan nominates and of those that the peaks do.
     seeds: int
@@ -28,17 +29,19 @@ class FrameEffort:
 
 
 NORMAL = FrameEffort(
-    Reach(resampled=12, stretched=(0, 2, 4, 6), tempo=1.35, tempo_unshifted=1.5, backwards=False, bits=64),
+    Reach(resampled=12, stretched=(0, 2, 4, 6), tempo=1.45, tempo_unshifted=1.5, backwards=False),
     repeat=0.3,
-    seeds=100,
-    judged=6,
+    skipped=0,
+    seeds=150,
+    judged=8,
     judged_from_peaks=4,
 )
 FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=2)
 DEEP = FrameEffort(
-    Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True, bits=128),
+    Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True),
     repeat=0.55,
+    skipped=0,
     seeds=400,
-    judged=25,
+    judged=60,
     judged_from_peaks=10,
 )

@@ -23,14 +23,18 @@ from cratedig.match.landmarks.verify import Alignment
 SLOW, CUT, SLIP, SURPRISE, EXACT, ROUGH = 0.3, 1.05, 0.2, 0.15, 0.22, 0.1
 # On released records, so much evidence is as common by chance as an effort's `chance_score`, and each unit more as
 # rare as so many nats more. That puts frames and peaks under one threshold.
-CHANCE_EVIDENCE, NATS_PER_UNIT = 8.5, 3.5
+CHANCE_EVIDENCE, NATS_PER_UNIT = 8.8, 3.5
 # Peaks align this well anywhere.
 CHANCE_NATS = 8.0
+# And this well in some stretch of any other performance.
+REPLAYED_NATS = 13.0
 # A path this far behind the best by its frames alone is not worth a look at its peaks.
 HOPELESS = 2.5
 # The same audio gives this many nats of exactly aligned peaks a frame, or else its quick patterns cohere the more:
 # the second and third say by how much. A path that falls this many nats short is another performance.
 EXPECTED_NATS, USUAL_COHERENCE, NATS_PER_COHERENCE, SHORTFALL_NATS = 0.25, 0.11, 0.7, 11.0
+# Musicians seldom change a piece's tempo by more than this, in logarithm. Each unit more says so much for a sample.
+PLAYED_TEMPO, TEMPO_NATS = 0.25, 60.0
 
 
 class Finding(NamedTuple):
@@ -78,10 +82,11 @@ def _weighed(
     rough = math.sqrt(max(0.0, detail.nats) / (1 + len(path.cuts) / 2))
     evidence = _by_frames(line, path, alike) + EXACT * max(exact, known_nats) + ROUGH * rough
     expected = len(path.frames) * (EXPECTED_NATS - NATS_PER_COHERENCE * (alike.coherence - USUAL_COHERENCE))
-    observed = max(known_nats, best.score + sum(max(0.0, other.score - CHANCE_NATS) for other in others))
+    observed = max(known_nats, best.score + sum(max(0.0, other.score - REPLAYED_NATS) for other in others))
+    observed += TEMPO_NATS * max(0.0, abs(math.log(abs(line.tempo))) - PLAYED_TEMPO)
     return Finding(
         score=max(0.0, query.effort.chance_score + NATS_PER_UNIT * (evidence - CHANCE_EVIDENCE)),
-        replayed=expected - observed > SHORTFALL_NATS,
+        replayed=line.tempo > 0 and expected - observed > SHORTFALL_NATS,
         semitones=detail.semitones if detail.sharpness > CHANCE_NATS else semitones,
         window=window,
         line=line,

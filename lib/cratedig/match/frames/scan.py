@@ -22,7 +22,8 @@ SIDE = 2 * LANES
 TILE_WIDTH = TILE_GROUPS * LANES + 2 * SIDE
 TEMPO_STEP = 0.08
 # Each outline on a line must agree in this many bits more than half, or the line's sum falls.
-DRIFT = {64: 4, 128: 6}
+DRIFT = 6
+EVEN = 4 * OUTLINE_BYTES - DRIFT
 BITS_PER_NAT = 2.0
 LOWEST = -128
 # Bits that agree with nothing, for silence and padding.
@@ -31,10 +32,7 @@ NOISE = np.random.default_rng(0).integers(256, size=(4099, OUTLINE_BYTES), dtype
 
 @dataclass(frozen=True)
 class OutlineTable:
-    """A shard's outlines in groups of LANES, each group on its side: its first bytes, then its second, and so on.
-
-    The even bins come first. Neighbouring bins say much the same, so half of the bits tell two thirds as much.
-    """
+    """A shard's outlines in groups of LANES, each group on its side: its first bytes, then its second, and so on."""
 
     groups: np.ndarray  # (groups, OUTLINE_BYTES, LANES) uint8
     firsts: np.ndarray  # (recordings + 1,): each recording's first group
@@ -44,7 +42,7 @@ class OutlineTable:
         firsts = np.cumsum([0, *(-(-len(outlines) // LANES) for outlines in recordings)])
         groups = np.empty((firsts[-1], OUTLINE_BYTES, LANES), np.uint8)
         for outlines, first, last in zip(recordings, firsts, firsts[1:], strict=False):
-            rows = np.pad(_even_first(outlines), ((0, -len(outlines) % LANES), (0, 0)))
+            rows = np.pad(outlines, ((0, -len(outlines) % LANES), (0, 0)))
             empty = np.flatnonzero(~rows.any(axis=1))
             rows[empty] = NOISE[empty % len(NOISE)]
             groups[first:last] = rows.reshape(-1, LANES, OUTLINE_BYTES).transpose(0, 2, 1)
@@ -68,26 +66,14 @@ def scan(outlines: np.ndarray, places: np.ndarray, groups: np.ndarray, reach: Re
     rows = np.empty((len(shifts), count, OUTLINE_BYTES), np.uint32)
     for number, shift in enumerate(shifts.tolist()):
         moved = unshifted(padded, shift)
-        rows[number] = _even_first(np.packbits(np.where(moved == 0, noise, moved > 0), axis=1))
+        rows[number] = np.packbits(np.where(moved == 0, noise, moved > 0), axis=1)
     rows *= 0x01010101
     # Where rows were left out for long, the next ones simply follow.
     steps = np.pad(np.minimum(np.diff(places), 3), (0, count + 1 - len(places)), constant_values=1)
     lines = Lines(shifts, *np.zeros((2, len(shifts), len(groups)), np.uint8))
-    places, even = np.concatenate([[0], np.cumsum(steps)]), reach.bits // 2 - DRIFT[reach.bits]
-    _scan(groups, rows, reach.bits // 64, even, places, tempos, costs, firsts, lines.sums, lines.blocks)
+    places = np.concatenate([[0], np.cumsum(steps)])
+    _scan(groups, rows, places, tempos, costs, firsts, lines.sums, lines.blocks)
     return lines
-
-
-def _even_first(outlines: np.ndarray) -> np.ndarray:
-    parted = _parting()[np.ascontiguousarray(outlines).view("<u2")]
-    return np.concatenate([parted.astype(np.uint8), (parted >> 8).astype(np.uint8)], axis=1)
-
-
-@cache
-def _parting() -> np.ndarray:
-    """For each two bytes, their even bits and then their odd ones."""
-    bits = np.unpackbits(np.arange(1 << 16, dtype="<u2").view(np.uint8)).reshape(-1, 8, 2)
-    return np.packbits(bits.transpose(0, 2, 1)).view("<u2")
 
 
 @cache
@@ -104,8 +90,6 @@ def _hypotheses(reach: Reach) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nd
 def _scan(
     groups: np.ndarray,
     rows: np.ndarray,
-    halves: int,
-    even: int,
     places: np.ndarray,
     tempos: np.ndarray,
     costs: np.ndarray,
@@ -128,7 +112,7 @@ def _scan(
         for shift in range(len(rows)):
             running[: 2 * (firsts[shift + 1] - firsts[shift]) * TILE_WIDTH] = LOWEST
             for block in range(count // TILE_ROWS):
-                _compare(some, rows[shift, block * TILE_ROWS :], halves, even, tile)
+                _compare(some, rows[shift, block * TILE_ROWS :], tile)
                 best[:] = LOWEST
                 for tempo in range(firsts[shift], firsts[shift + 1]):
                     state = 2 * (tempo - firsts[shift])
@@ -149,10 +133,10 @@ def _aligned(size: int) -> np.ndarray:
 
 
 @inlined
-def _compare(groups: np.ndarray, rows: np.ndarray, halves: int, even: int, tile: np.ndarray) -> None:
-    """Each cell of the tile becomes `even` less the bits that differ. Half a group stays in registers for all rows."""
+def _compare(groups: np.ndarray, rows: np.ndarray, tile: np.ndarray) -> None:
+    """Each cell of the tile becomes EVEN less the bits that differ. Half a group stays in registers for all rows."""
     for group in range(len(groups)):
-        for half in range(halves):
+        for half in range(2):
             at = (group * OUTLINE_BYTES + 8 * half) * LANES
             t0, t1 = v.load(groups, at), v.load(groups, at + LANES)
             t2, t3 = v.load(groups, at + 2 * LANES), v.load(groups, at + 3 * LANES)
@@ -162,7 +146,7 @@ def _compare(groups: np.ndarray, rows: np.ndarray, halves: int, even: int, tile:
                 at, cell = row * OUTLINE_BYTES + 8 * half, row * TILE_WIDTH + SIDE + group * LANES
                 low = v.add(_differing(t0, t1, rows, at), _differing(t2, t3, rows, at + 2))
                 high = v.add(_differing(t4, t5, rows, at + 4), _differing(t6, t7, rows, at + 6))
-                v.store(tile, cell, v.subtract(v.load(tile, cell) if half else v.repeat(even), v.add(low, high)))
+                v.store(tile, cell, v.subtract(v.load(tile, cell) if half else v.repeat(EVEN), v.add(low, high)))
 
 
 @inlined

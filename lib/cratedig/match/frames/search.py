@@ -65,7 +65,10 @@ class FrameSearch:
         """The findings of the recordings that the scan nominates: `least` of them or more, if so many are wanted."""
         for window in self.windows:
             growth = math.sqrt(max(1.0, len(window) * FRAME_SECONDS / 60) * max(1.0, self._hours(wanted) / SMALL_HOURS))
-            places, count = window.distinct(self.effort.repeat), math.ceil(self.effort.seeds * growth)
+            places, count = (
+                window.distinct(self.effort.repeat, self.effort.skipped),
+                math.ceil(self.effort.seeds * growth),
+            )
             seeds = seeds_of(window, places, self.stored.table, wanted, self.effort.reach, count, least)
             self.stored.fetch(number for number, *_ in seeds)
             lines = lines_of(window, seeds, self.stored.fine, self.effort.reach)

@@ -58,9 +58,14 @@ class Window:
         values = signs(self._outlines).reshape(-1, BINS)
         return _averaged(values, places[own] / np.float32(2), np.ascontiguousarray(weights[own]))[:, None]
 
-    def distinct(self, likeness: float) -> np.ndarray:
-        """The numbers of the outlines that are neither silent nor this much like one that came before."""
+    def distinct(self, likeness: float, skipped: int = 0) -> np.ndarray:
+        """The numbers of the outlines that are neither silent nor this much like one that came before.
+
+        With `skipped`, one in so many is left out too.
+        """
         fresh = _fresh(self._repeats[0], len(self._outlines), round(likeness * BINS))
+        if skipped:
+            fresh[skipped - 1 :: skipped] = False
         return np.flatnonzero(fresh & self._outlines.any(axis=1))
 
 

@@ -34,6 +34,10 @@ class Effort:
     weakest_at_speed: float = 0.0
     # Whether to list every place at which a recording holds the passage; see places.py.
     every_place: bool = False
+    # Whether to keep only the collisions that a sampler would make: resampled, or shifted by whole semitones.
+    plain_only: bool = False
+    # The budgets are for a small shard, and grow as this power of its size.
+    budget_growth: float = 0.5
     # How frames are searched, in a shard that has them.
     frames: frame_efforts.FrameEffort | None = None
 

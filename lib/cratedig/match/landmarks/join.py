@@ -24,6 +24,8 @@ POSTINGS_PER_HOLDER = 8
 ALWAYS_PROBED_WEAKNESS = 1.4
 # Among more postings than this, finding those in the range of pitch is quicker than reading them all.
 LONG_RUN = 32
+# A collision gives its shift to about this many semitones, and its tempo to about this share.
+SHIFT_ERROR, TEMPO_ERROR = 0.1, 0.06
 
 
 def join(probes: np.ndarray, postings: Postings, *, semitones: float, tempo: float, holders: float) -> np.ndarray:
@@ -93,6 +95,19 @@ def _join(
             collision.tempo = np.float32(posting.span) / np.float32(probe.span)
         made += count
     return len(probes), made
+
+
+@kernel
+def plain_collisions(collisions: np.ndarray) -> np.ndarray:
+    """Those whose tempo goes with their shift or whose shift is whole semitones, gathered in place: about a third."""
+    kept = 0
+    for number in range(len(collisions)):
+        semitones, tempo = collisions[number].shift / STEPS_PER_SEMITONE, collisions[number].tempo
+        exponent = semitones * np.log(2) / 12
+        tied = 1 + exponent * (1 + exponent / 2)
+        collisions[kept] = collisions[number]
+        kept += (abs(tempo / tied - 1) < TEMPO_ERROR) | (abs(semitones - np.rint(semitones)) < SHIFT_ERROR)
+    return collisions[:kept]
 
 
 @inlined

@@ -10,7 +10,7 @@ from cratedig.features.hashes import STEPS_PER_SEMITONE
 from cratedig.features.peaks import TICK_SECONDS
 from cratedig.match.landmarks.catalog import BLOCK_BITS, Catalog
 from cratedig.match.landmarks.effort import Effort
-from cratedig.match.landmarks.join import count_votes, join
+from cratedig.match.landmarks.join import count_votes, join, plain_collisions
 from cratedig.match.landmarks.passages import NEAR_MISS_NATS, Passage, find_passages
 from cratedig.match.landmarks.places import with_other_places
 from cratedig.match.landmarks.probes import make_probes
@@ -26,8 +26,6 @@ WINDOW_SECONDS = 24.0
 LEAST_BUDGET_SECONDS = 15.0
 # In a smaller shard a hash's holders say little about how common it is.
 LEAST_HOURS = 5.0
-# The effort's budgets are for a shard of LEAST_HOURS, and grow as this power of its size.
-BUDGET_GROWTH = 0.5
 # A triplet's tempo is off by up to this factor.
 TEMPO_SLACK = 1.05
 VOTE_NATS = 1.0
@@ -74,7 +72,7 @@ def alignments(
         matched = [(first, last) for _, first, last in settling]
         for view, collisions in _collisions(query, start, end, catalog, matched):
             seeds = _seeds(view, start, end, collisions, catalog, query.effort, wanted)
-            budget = _budget(query.effort.verifications, end - start, catalog)
+            budget = _budget(query.effort.verifications, end - start, catalog, query.effort)
             for number, alignment in _verified(query, view, seeds, catalog, budget, settled, threshold):
                 yield number, alignment
                 matched += [alignment.query_span] if alignment.score >= threshold else []
@@ -105,7 +103,8 @@ def best_passages(
 
 def collisions_of(probes: np.ndarray, catalog: Catalog, effort: Effort) -> np.ndarray:
     postings, holders = catalog.postings(probes["hash"]), _holders(catalog, effort)
-    return join(probes, postings, semitones=effort.semitones, tempo=effort.tempo * TEMPO_SLACK, holders=holders)
+    found = join(probes, postings, semitones=effort.semitones, tempo=effort.tempo * TEMPO_SLACK, holders=holders)
+    return plain_collisions(found) if effort.plain_only else found
 
 
 def _collisions(
@@ -146,7 +145,7 @@ def _seeds(
     kept = np.flatnonzero(turns <= GLANCES_PER_BIN)
     collisions, backing = collisions.take(kept), backing[kept]
     strong, gains = catalog.strong_peaks(_recordings(collisions, catalog)), paint(view, start, end)
-    scores, sweeps = glance(collisions, strong, gains) + backing, _budget(effort.sweeps, end - start, catalog)
+    scores, sweeps = glance(collisions, strong, gains) + backing, _budget(effort.sweeps, end - start, catalog, effort)
     kept = _best(scores, sweeps * GLANCES_PER_BIN // SWEEPS_PER_BIN)
     kept = kept[np.argsort(-scores[kept], kind="stable")]
     kept = np.sort(kept[count_votes(collisions.take(kept))[1] <= SWEEPS_PER_BIN][:sweeps])
@@ -205,8 +204,8 @@ def _recordings(collisions: np.ndarray, catalog: Catalog) -> np.ndarray:
     return catalog.timeline.owners.take(collisions["position"] >> BLOCK_BITS)
 
 
-def _budget(per_minute: int, seconds: float, catalog: Catalog) -> int:
-    growth = max(1.0, catalog.timeline.hours / LEAST_HOURS) ** BUDGET_GROWTH
+def _budget(per_minute: int, seconds: float, catalog: Catalog, effort: Effort) -> int:
+    growth = max(1.0, catalog.timeline.hours / LEAST_HOURS) ** effort.budget_growth
     return math.ceil(per_minute * max(seconds, LEAST_BUDGET_SECONDS) / 60 * growth)
 
 

@@ -13,7 +13,15 @@ from pyspark.sql import functions as F
 
 from cratedig import storage
 from cratedig.index import schema
-from cratedig.index.handle import Index, Sources, open_index, plan_search, require_network, say_what_is_lacking, source_list
+from cratedig.index.handle import (
+    Index,
+    Sources,
+    open_index,
+    plan_search,
+    require_network,
+    say_what_is_lacking,
+    source_list,
+)
 from cratedig.index.pairing import Roster, match_rosters
 from cratedig.index.progress import Progress, Quiet
 from cratedig.index.runs import Run, leased_run
@@ -23,8 +31,8 @@ from cratedig.results import RESULT_SCHEMA
 from cratedig.spark.caching import cached, checkpointed
 from cratedig.spark.relations.classify import classify
 from cratedig.spark.relations.rosters import distinct_recordings, make_rosters, pair_rosters
-from cratedig.spark.relations.verdicts import anchor_verdicts, with_verdicts
 from cratedig.spark.relations.sources import gather, grouped, named_tracks
+from cratedig.spark.relations.verdicts import anchor_verdicts, with_verdicts
 from cratedig.spark.tables import live_tracks, read_parts, write_parts
 from cratedig.spark.tasks import MOST_TASKS, Batches, map_batches, new_tally, plain_errors, rows_of, watching
 
@@ -63,7 +71,9 @@ def relations_of(spark: SparkSession, index: Index, sources: Sequence[str]) -> D
     tracks, relations = live_tracks(spark, index), stored_relations(spark, index)
     named = tracks.join(named_tracks(tracks, sources, Quiet()), "digest", "left_semi").select("uri")
     of_source = F.col("uri") == F.col("track")
-    either_way = relations.where(F.col("relation") != "samples").join(named, F.col("uri") == F.col("query"), "left_semi")
+    either_way = relations.where(F.col("relation") != "samples").join(
+        named, F.col("uri") == F.col("query"), "left_semi"
+    )
     return relations.join(named, of_source, "left_semi").union(either_way.join(named, of_source, "left_anti"))
 
 
@@ -82,7 +92,9 @@ def _found_relations(spark: SparkSession, index: Index) -> DataFrame:
         return checkpointed(matching.relations(matching.earlier_evidence()))
 
 
-def update_network(spark: SparkSession, index: Index, effort: str | None, progress: Progress, sources: Sequence[str] = ()) -> NetworkReport:
+def update_network(
+    spark: SparkSession, index: Index, effort: str | None, progress: Progress, sources: Sequence[str] = ()
+) -> NetworkReport:
     with plain_errors(), leased_run(index.uri, "network") as run, ExitStack() as caches:
         index = open_index(index.uri, settings=index.settings)
         anchor_verdicts(spark, index)
@@ -91,7 +103,9 @@ def update_network(spark: SparkSession, index: Index, effort: str | None, progre
         return report
 
 
-def size_network(spark: SparkSession, index: Index, effort: str | None, progress: Progress, sources: Sequence[str] = ()) -> NetworkReport:
+def size_network(
+    spark: SparkSession, index: Index, effort: str | None, progress: Progress, sources: Sequence[str] = ()
+) -> NetworkReport:
     """The work that `update_network` would do."""
     with plain_errors(), ExitStack() as caches:
         matching = _Matching(spark, index, effort, caches)
@@ -151,7 +165,9 @@ class _Matching:
         square = F.sum(F.col("query_seconds") * F.col("track_seconds"))
         tasks, seconds, square_seconds = pairs.agg(F.count("*"), F.sum("query_seconds"), square).collect()[0]
         hours = round((seconds or 0) / 3600, 4), round((square_seconds or 0) / 3600**2, 4)
-        fresh, upgraded, every = self.recordings.agg(F.count_if("fresh"), F.count_if("upgraded"), F.count("*")).collect()[0]
+        fresh, upgraded, every = self.recordings.agg(
+            F.count_if("fresh"), F.count_if("upgraded"), F.count("*")
+        ).collect()[0]
         counts = fresh, upgraded, sources.count() if sources else every
         return pairs, NetworkReport(self.index.snapshot.number, self.effort, False, *counts, tasks, *hours)
 
