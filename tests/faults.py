@@ -36,7 +36,7 @@ NOT_FORWARDED = {"connection", "content-length", "expect", "transfer-encoding"}
 
 @dataclass
 class Rule:
-    fault: int | str | Callable[[], object]
+    fault: int | tuple[int, str] | str | Callable[[], object]
     method: str
     path: str
     times: int | None
@@ -69,8 +69,9 @@ class FaultyS3:
     def add(self, fault, *, method=".*", path="", times=1, skip=0) -> Rule:
         """Fail `times` requests (None: all) whose method and unescaped path match these patterns, after `skip` of them.
 
-        A fault is an HTTP status; "drop" (hang up without forwarding); "lose_reply" (forward, then hang up);
-        "truncate" (hang up half-way through the body); or a function, which is called before the request is forwarded.
+        A fault is an HTTP status, or one and its error code; "drop" (hang up without forwarding); "lose_reply"
+        (forward, then hang up); "truncate" (hang up half-way through the body); or a function, which is called before
+        the request is forwarded.
         """
         rule = Rule(fault, method, path, times, skip)
         with self._lock:
@@ -104,9 +105,10 @@ class _Handler(BaseHTTPRequestHandler):
         fault = self.server.proxy.fault_for(self.command, unquote(self.path))
         if callable(fault):
             fault()
-        if isinstance(fault, int):
-            error = f"<Error><Code>{ERROR_CODES.get(fault, fault)}</Code><Message>Injected</Message></Error>".encode()
-            self._reply(fault, [], len(error), error)
+        if isinstance(fault, int | tuple):
+            status, code = fault if isinstance(fault, tuple) else (fault, ERROR_CODES.get(fault, fault))
+            error = f"<Error><Code>{code}</Code><Message>Injected</Message></Error>".encode()
+            self._reply(status, [], len(error), error)
             return
         self.close_connection = isinstance(fault, str)
         if fault == "drop":

@@ -12,9 +12,17 @@ class UsageError(CratedigError):
 class StorageError(CratedigError):
     """A disk or an object store failed. This says nothing about the file, so a later run tries it again."""
 
+    cause = "storage"  # what reports count it under
+
+    def because(self, cause: str) -> "StorageError":
+        self.cause = cause
+        return self
+
 
 class NotFoundError(StorageError):
     """The file or object does not exist, or not in the version that was listed."""
+
+    cause = "missing or changed"
 
 
 class UnusableAudioError(CratedigError):
@@ -27,3 +35,7 @@ class DamagedIndexError(CratedigError):
 
 class ConflictError(CratedigError):
     """Another run changed the index first."""
+
+
+class IncompleteRunError(CratedigError):
+    """A run committed what it could, but storage failed on too many of its files."""

@@ -131,7 +131,9 @@ def test_any_name_has_a_utf8_uri_that_leads_back(name):
     assert os.fsencode(uris.to_path(storage.join(uri, "é%41"))) == b"/m/" + name + "/é%41".encode()
 
 
-@pytest.mark.parametrize("fault", [409, 500, 503, "drop", "lose_reply"])
+@pytest.mark.parametrize(
+    "fault", [409, 500, 503, "drop", "lose_reply", (400, "ExpiredToken"), (400, "KMS.ThrottlingException")], ids=str
+)
 def test_passing_faults_are_retried(bucket, faults, fault):
     uri = f"{bucket}/x"
     for step in (
@@ -145,6 +147,40 @@ def test_passing_faults_are_retried(bucket, faults, fault):
         rule = faults.add(fault, times=2)
         assert step()
         assert rule.hits == 2
+
+
+def test_credentials_are_fetched_again_after_a_failure_and_after_expiry(bucket, faults, monkeypatch, tmp_path):
+    calls, keys = tmp_path / "calls", '{"Version": 1, "AccessKeyId": "testing", "SecretAccessKey": "testing"}'
+    (tmp_path / "fetch").write_text(f"echo >>{calls}; test $(wc -l <{calls}) -gt 2 && echo '{keys}'")
+    (tmp_path / "config").write_text(f"[default]\ncredential_process = sh {tmp_path}/fetch\n")
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    storage.write_bytes(f"{bucket}/x", b"1")
+    assert len(calls.read_text()) == 3
+    faults.add((400, "ExpiredToken"))
+    assert storage.read_bytes(f"{bucket}/x") == b"1"
+    assert len(calls.read_text()) == 4
+
+
+def test_a_request_that_is_wrong_is_not_repeated(bucket, faults):
+    rule = faults.add((400, "InvalidArgument"), times=None)
+    with pytest.raises(StorageError):
+        storage.read_bytes(f"{bucket}/x")
+    assert rule.hits == 1
+
+
+def test_requester_pays_is_offered_and_signed(bucket, faults):
+    faults.add(403)
+    with pytest.raises(StorageError, match=r"storage\.requester_pays=true"):
+        storage.read_bytes(f"{bucket}/x")
+    sent = sent_requests("*")
+    storage.write_bytes(f"{bucket}/x", b"1")
+    assert "x-amz-request-payer" not in sent.pop().headers
+    storage.configure(StorageSettings(requester_pays=True))
+    assert storage.stat(f"{bucket}/x") and storage.read_bytes(f"{bucket}/x") and list(storage.list_objects(bucket))
+    assert [request.headers["x-amz-request-payer"] for request in sent] == [b"requester"] * 3
+    assert all(b"x-amz-request-payer" in request.headers["Authorization"] for request in sent)
 
 
 def test_a_broken_download_resumes(bucket, faults):

@@ -21,10 +21,17 @@ class LimitSettings(Section, frozen=True):
 
 
 class StorageSettings(Section, frozen=True):
-    """How storage failures are retried."""
+    """How storage is reached, and how its failures are handled."""
 
     attempts: Annotated[int, Meta(ge=1, description="How often an S3 request is tried.")] = 7
     backoff_seconds: Annotated[
         float, Meta(ge=0, description="The longest wait before the second try. It doubles with each further try.")
     ] = 0.2
     timeout_seconds: Annotated[float, Meta(gt=0, description="How long an S3 connection may stay silent.")] = 60.0
+    failure_share: Annotated[
+        float,
+        Meta(ge=0, le=1, description="Index ends with code 3 if storage fails on more than this share of its reads."),
+    ] = 0.05
+    requester_pays: Annotated[
+        bool, Meta(description="Accept the charges for requests to buckets that have Requester Pays turned on.")
+    ] = False

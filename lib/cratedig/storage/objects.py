@@ -10,14 +10,27 @@ from cratedig.errors import StorageError
 class DeniedError(StorageError):
     """S3 refuses access. Under a policy that limits listing to a prefix, it says so of absent keys too."""
 
+    cause = "access denied"
+
+
+class ArchivedError(DeniedError):
+    """The object must be restored before any machine can read it."""
+
+    cause = "archived"
+
 
 class ObjectInfo(NamedTuple):
-    """A file or object. `version` changes when its content does; `modified` is in seconds since 1970."""
+    """A file or object. `version` changes when its content does; `modified` is in seconds since 1970.
+
+    A listing of sources gives an `identity` to a file that may have other names, and says if this one is `symbolic`.
+    """
 
     uri: str
     size: int
     version: str
     modified: float = 0.0
+    identity: str | None = None
+    symbolic: bool = False
 
 
 class RequestCounts(NamedTuple):
