@@ -5,9 +5,10 @@ FROM apache/spark:${SPARK_VERSION}-scala2.13-java17-ubuntu AS spark
 # Spark's own image is Ubuntu 22.04, whose Python is too old for cratedig, so only Spark itself comes from it.
 FROM python:3.11-slim-bookworm
 ARG SPARK_VERSION
+# The entry point needs tini, and libnss-wrapper to give a name to a user that the cluster picks.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends openjdk-17-jre-headless procps tini \
+    && apt-get install -y --no-install-recommends openjdk-17-jre-headless libnss-wrapper procps tini \
     && rm -rf /var/lib/apt/lists/* \
     && groupadd --gid 185 spark \
     && useradd --no-log-init --uid 185 --gid spark --home-dir /nonexistent spark

@@ -3,6 +3,7 @@ apiVersion: sparkoperator.k8s.io/v1beta2
 kind: ScheduledSparkApplication
 metadata:
   name: cratedig-nightly
+  namespace: cratedig-writer
 spec:
   schedule: "0 2 * * *"
   concurrencyPolicy: Forbid # no run starts while another is going

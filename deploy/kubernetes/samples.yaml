@@ -3,6 +3,7 @@ apiVersion: sparkoperator.k8s.io/v1beta2
 kind: SparkApplication
 metadata:
   generateName: cratedig-samples- # so use kubectl create, not apply
+  namespace: cratedig-reader
 spec:
   type: Python
   mode: cluster

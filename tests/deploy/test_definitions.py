@@ -5,6 +5,7 @@ import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import boto3
 import botocore.session
 import click
 import pytest
@@ -19,6 +20,7 @@ ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 MANIFESTS = {"nightly": models.SparkV1beta2ScheduledSparkApplication, "samples": models.SparkV1beta2SparkApplication}
 PYTHON_GB_PER_CORE = 2
+NEW_ACCOUNT_VCPUS = 16  # by the EMR Serverless user guide
 # What each call needs, by the S3 user guide.
 ACTIONS = {
     "head_object": "s3:GetObject",
@@ -86,6 +88,42 @@ def test_an_emr_request_fits_the_service_model(operation, name):
     request = read_json(f"emr/{name}.json") | {"clientToken": "added-by-the-client"}
     report = ParamValidator().validate(request, shape)
     assert not report.has_errors(), report.generate_report()
+
+
+def test_the_emr_job_fits_its_application_and_a_new_accounts_quota():
+    properties, capacity = application("emr")[2], read_json("emr/application.json")["maximumCapacity"]
+    workers = {"driver": 1, "executor": int(properties["spark.dynamicAllocation.maxExecutors"])}
+
+    def total(*keys):
+        return sum(
+            n * int(properties[f"spark.{kind}.{key}"].rstrip("g")) for kind, n in workers.items() for key in keys
+        )
+
+    assert total("cores") <= int(capacity["cpu"].split()[0]) <= NEW_ACCOUNT_VCPUS
+    assert total("memory", "memoryOverhead") <= int(capacity["memory"].split()[0])
+
+
+def test_an_account_can_make_pods_only_where_it_is_the_one_account():
+    documents = list(yaml.safe_load_all((DEPLOY / "kubernetes" / "accounts.yaml").read_text()))
+    accounts = [item["metadata"] for item in documents if item["kind"] == "ServiceAccount"]
+    homes = {account["name"]: account["namespace"] for account in accounts}
+    assert len(set(homes.values())) == len(accounts) == 2
+    grants = {
+        (subject["name"], subject["namespace"], item["metadata"].get("namespace"))
+        for item in documents
+        for subject in item.get("subjects", ())
+    }
+    assert grants == {(name, home, home) for name, home in homes.items()}
+    for name in MANIFESTS:
+        assert manifest(name)["metadata"]["namespace"] == homes[application(name)[3]]
+
+
+def test_the_lifecycle_rule_is_accepted_and_expires_no_current_object(bucket):
+    s3 = boto3.client("s3")
+    s3.put_bucket_lifecycle_configuration(Bucket=bucket[5:], LifecycleConfiguration=read_json("s3/lifecycle.json"))
+    (rule,) = s3.get_bucket_lifecycle_configuration(Bucket=bucket[5:])["Rules"]
+    assert rule["Expiration"] == {"ExpiredObjectDeleteMarker": True}
+    assert rule["NoncurrentVersionExpiration"]["NoncurrentDays"] > 0
 
 
 @pytest.mark.parametrize("name", [*MANIFESTS, "emr"])
