@@ -6,6 +6,7 @@ import pytest
 from pyspark.errors import PySparkException
 
 from cratedig import storage
+from cratedig.errors import StorageError
 from cratedig.spark import output
 from cratedig.spark.output import write_dataframe
 
@@ -43,3 +44,17 @@ def test_a_failed_job_leaves_the_earlier_parts(spark, tmp_path):
     with pytest.raises(PySparkException, match="broken"):
         write_dataframe(numbers(spark, 9, 1).where("assert_true(n < 50, 'broken') is null"), f"{tmp_path}/", order=[])
     assert read_parts(str(tmp_path)).num_rows == 5
+    assert (tmp_path / "_SUCCESS").exists()
+
+
+def test_parts_that_the_driver_cannot_see_replace_nothing(spark, tmp_path):
+    write_dataframe(numbers(spark, 5, 1), f"{tmp_path}/", order=[])
+    before = sorted(tmp_path.iterdir())
+
+    def partly_elsewhere(batches, schema, part):
+        output.write_table(batches, schema, part)
+        storage.delete([part] if "part-00001" in part else [])
+
+    with pytest.raises(StorageError, match=r"part-00001.* is not there"):
+        output.write_parts(numbers(spark, 9, 2), f"{tmp_path}/", write=partly_elsewhere)
+    assert sorted(tmp_path.iterdir()) == before

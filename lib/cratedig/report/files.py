@@ -91,12 +91,21 @@ def replacing_parts(output: str) -> Iterator[PartFolder]:
     """If the block succeeds, the parts that it adds to `written` replace all earlier ones; otherwise those stay."""
     folder = PartFolder(storage.normalize(output))
     marker = storage.join(folder.uri, COMPLETE_MARKER)
-    storage.delete([marker])
+    was_whole = any(info.uri == marker for info in storage.list_objects(folder.uri))
+    storage.delete([marker])  # for as long as the folder holds the parts of two runs
     try:
         yield folder
+        stored = folder.stored_parts()
+        if unseen := folder.written.difference(stored):
+            raise StorageError(
+                f"{min(unseen)} was written but is not there, so the earlier results stay: on a cluster, a folder "
+                "given to --output must be on S3 or shared by every machine; a single file need not be"
+            )
     except BaseException:
         with suppress(StorageError):
             storage.delete([uri for uri in folder.stored_parts() if f"-{folder.run}." in uri])
+            if was_whole:
+                storage.write_bytes(marker, b"")
         raise
-    storage.delete([uri for uri in folder.stored_parts() if uri not in folder.written])
+    storage.delete([uri for uri in stored if uri not in folder.written])
     storage.write_bytes(marker, b"")
