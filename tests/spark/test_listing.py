@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 
 import pyarrow as pa
 import pytest
@@ -19,28 +20,35 @@ def music(tmp_path):
 
 
 def listed(spark, locations):
-    return sorted(map(tuple, listing.list_audio(spark, locations).collect()))
+    """The files, and whether tasks listed any."""
+    with ExitStack() as caches:
+        files, _ = listing.list_audio(spark, locations, caches)
+        by_tasks = "MapInArrow" in files._jdf.queryExecution().analyzed().toString()
+        return sorted(row[:3] for row in files.collect()), by_tasks
+
+
+def notes_on(spark, locations):
+    with ExitStack() as caches:
+        return listing.list_audio(spark, locations, caches)[1]
 
 
 def test_a_small_listing_needs_no_task(spark, music, tmp_path):
-    assert "MapInArrow" not in plan(spark, [music])
-    assert len(listed(spark, [music, f"{music}/a.mp3"])) == 14
+    files, by_tasks = listed(spark, [music, f"{music}/a.mp3"])
+    assert (len(files), by_tasks) == (14, False)
     (tmp_path / "empty").mkdir()
-    assert listed(spark, [str(tmp_path / "empty")]) == []
+    assert listed(spark, [str(tmp_path / "empty")]) == ([], False)
     with pytest.raises(NotFoundError):
-        listing.list_audio(spark, [music + "2"])
-
-
-def plan(spark, locations):
-    return listing.list_audio(spark, locations)._jdf.queryExecution().analyzed().toString()
+        listed(spark, [music + "2"])
 
 
 def test_tasks_list_what_one_process_lists(spark, music, tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "DRIVER_ROWS", 3)
     (tmp_path / "list").write_text("music/0\nmusic/a.mp3\nmusic/a.mp3\nmusic/*/1\n")
     locations = [f"@{tmp_path}/list", music]
-    assert "MapInArrow" in plan(spark, locations)
-    assert listed(spark, locations) == sorted(info[:3] for info in sources.list_audio(locations))
+    notes = notes_on(spark, locations)
+    assert len(notes.scopes) == 3 and notes.passed_over.total() == 1
+    monkeypatch.setattr(listing, "DRIVER_ROWS", 3)
+    assert listed(spark, locations) == (sorted(info[:3] for info in sources.list_audio(locations)), True)
+    assert notes_on(spark, locations) == notes
 
 
 def test_more_keys_than_a_page(spark, bucket, monkeypatch):
@@ -49,35 +57,40 @@ def test_more_keys_than_a_page(spark, bucket, monkeypatch):
         s3_backends[DEFAULT_ACCOUNT_ID]["aws"].put_object(bucket[5:], key, b"x")
     expected = [f"{bucket}/{key}" for key in keys]
     before = storage.request_counts().requests
-    assert [row[0] for row in listed(spark, [f"{bucket}/m"])] == expected
+    assert [row[0] for row in listed(spark, [f"{bucket}/m"])[0]] == expected
     assert storage.request_counts().requests - before == 4  # is it an object, is it a folder, and two pages
     monkeypatch.setattr(s3, "PAGE_KEYS", 10)
-    assert "MapInArrow" in plan(spark, [f"{bucket}/m/"])
-    assert [row[0] for row in listed(spark, [f"{bucket}/m/"])] == expected
+    monkeypatch.setattr(sources, "MOST_KEY_RANGES", 2)
+    monkeypatch.setattr(sources, "PAGES_PER_RANGE", 1)  # so that tasks split their ranges again
+    files, by_tasks = listed(spark, [f"{bucket}/m/"])
+    assert ([row[0] for row in files], by_tasks) == (expected, True)
 
 
-def test_within_sources(spark, music, tmp_path):
+def test_a_scope_covers_what_its_listing_would_give(spark, music, tmp_path, bucket):
     odd = storage.normalize(os.fsdecode(os.fsencode(music) + b"/\xf6.mp3"))
-    (tmp_path / "list").write_text("music/0\ns3://b/k\n")
+    (tmp_path / "list").write_text(f"music/0\n{bucket}/k\n")
+    for uri in (f"{music}/.hidden/b.mp3", f"{bucket}/k/a+(1.mp3", f"{bucket}/[j-k]/b.mp3"):
+        storage.write_bytes(uri, b"")
     inside = {f"{music}/gone.mp3", f"{music}/0/gone.ogg", odd}
     uris = [
         *inside,
         f"{music}2/a.mp3",
         f"{music}/.hidden/a.mp3",
-        "s3://b/k/a+(.mp3",
-        "s3://b/k2/a.mp3",
-        "s3://b2/k.mp3",
+        f"{bucket}/k/a+(.mp3",
+        f"{bucket}/k2/a.mp3",
+        f"{bucket}2/k.mp3",
     ]
     expected = {
         music + "/": inside,
         f"{music}/.hidden": {f"{music}/.hidden/a.mp3"},
         f"{music}/*.mp3": {f"{music}/gone.mp3", odd},
         f"{music}/**/*.[n-p]gg": {f"{music}/0/gone.ogg"},
-        f"@{tmp_path}/list": {f"{music}/0/gone.ogg", "s3://b/k/a+(.mp3"},
-        "s3a://b": {"s3://b/k/a+(.mp3", "s3://b/k2/a.mp3"},
-        "s3://b/?/a+(*": {"s3://b/k/a+(.mp3"},
-        "s3://b2/k.mp3": {"s3://b2/k.mp3"},
+        f"@{tmp_path}/list": {f"{music}/0/gone.ogg", f"{bucket}/k/a+(.mp3"},
+        bucket.replace("s3:", "s3a:"): {f"{bucket}/k/a+(.mp3", f"{bucket}/k2/a.mp3"},
+        f"{bucket}/?/a+(*": {f"{bucket}/k/a+(.mp3"},
+        f"{bucket}/[j-k]": set(),
+        f"{bucket}/[k-l]": {f"{bucket}/k/a+(.mp3"},
     }
     frame = spark.createDataFrame(pa.table({"uri": uris}))
-    rows = frame.select("uri", *(listing.within_sources([source]) for source in expected)).collect()
+    rows = frame.select("uri", *(listing.within(notes_on(spark, [source]).scopes) for source in expected)).collect()
     assert {source: {row.uri for row in rows if row[n]} for n, source in enumerate(expected, 1)} == expected

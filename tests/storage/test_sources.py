@@ -3,13 +3,15 @@ import fnmatch
 import os
 import re
 
+import av
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cratedig import storage
 from cratedig.errors import CratedigError, NotFoundError, StorageError
-from cratedig.storage import s3, sources
+from cratedig.storage import branches, s3, sources, whereabouts
 from cratedig.storage.globs import glob_pattern
 from cratedig.storage.sources import list_audio
 from tests.faults import faults  # noqa: F401
@@ -67,6 +69,56 @@ def test_links_are_followed_once(tmp_path):
     os.symlink("gone", f"{music}/dangling.mp3")
     os.mkfifo(f"{music}/pipe.mp3")
     assert names(music, music) == sorted([*MUSIC, "out/z.mp3"])
+
+
+def test_what_is_passed_over_is_named_with_its_reason(music):
+    storage.write_bytes(f"{music}/.dot Matrix/a/1.mp3", b"")
+    storage.write_bytes(f"{music}/.dot Matrix/a/2.mp3", b"")
+    found = [item for item in sources.descend(branches.Source(music)) if isinstance(item, branches.PassedOver)]
+    assert sorted((item.uri.removeprefix(music + "/"), item.reason) for item in found) == sorted(
+        [
+            *((name, branches.HIDDEN_NAME) for name in (".dot Matrix", ".trash")),
+            *((name, branches.BESIDE_MUSIC) for name in ("cover.jpg", "._a.mp3", ".DS_Store", "@eaDir", "a.mp3.part")),
+            ("README", branches.NOT_RECOGNISED),
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "container", "codec", "options"),
+    [
+        ("radio.ts", "mpegts", "mp2", {}),
+        ("camcorder.mts", "mpegts", "ac3", {"mpegts_m2ts_mode": "1"}),
+        *(("bare", container, "mp2", {}) for container in ("mpeg", "avi", "nut")),
+    ],
+)
+def test_containers_are_known_by_their_first_bytes(tmp_path, name, container, codec, options):
+    with av.open(str(tmp_path / name), "w", format=container, options=options) as file:
+        stream = file.add_stream(codec, rate=48000)
+        frame = av.AudioFrame.from_ndarray(np.zeros((2, 48000), np.float32), format="fltp", layout="stereo")
+        frame.sample_rate = 48000
+        file.mux([*stream.encode(frame), *stream.encode()])
+    (tmp_path / "script.ts").write_text("Greeter.greet();\n" * 100)
+    assert names(str(tmp_path), tmp_path) == [name]
+
+
+def test_a_name_whose_case_has_changed_is_absent_although_the_disk_opens_it(tmp_path):
+    storage.write_bytes(f"{tmp_path}/album/a.mp3", b"")
+
+    def ignoring_case(folder):
+        return [name.replace("album", "Album") for name in os.listdir(folder)]
+
+    assert whereabouts.look_for(f"{tmp_path}/album/a.mp3")[0] == whereabouts.PRESENT
+    assert whereabouts.look_for(f"{tmp_path}/album/a.mp3", ignoring_case)[0] == whereabouts.ABSENT
+
+
+def test_only_a_clear_answer_makes_a_key_absent(bucket, faults):  # noqa: F811
+    music = fill(bucket)
+    faults.add(403, method="HEAD", times=None)
+    found = [whereabouts.look_for(f"{music}/{name}")[0] for name in ("a.mp3", "a.mp")]
+    assert found == [whereabouts.PRESENT, whereabouts.ABSENT]
+    faults.add(503, method="GET", times=None)
+    assert whereabouts.look_for(f"{music}/a.mp")[0] == whereabouts.UNREACHABLE
 
 
 def test_an_unreadable_folder_fails_the_listing(tmp_path, monkeypatch):

@@ -33,11 +33,14 @@ class Job(ExitStack):
     def spark(self) -> "SparkSession":
         """Started on first use, so check the arguments first. From here on, Spark's failures come as one line."""
         self.progress.start("Starting Spark")
+        from cratedig.spark.executors import reporting_waits
         from cratedig.spark.session import running_session
         from cratedig.spark.tasks import plain_errors
 
         self.enter_context(plain_errors())
-        return self.enter_context(running_session(self.name, master=self.master, verbose=self.debug))
+        spark = self.enter_context(running_session(self.name, master=self.master, verbose=self.debug))
+        self.enter_context(reporting_waits(spark, self.progress.warn))
+        return spark
 
     def open_index(self, uri: str) -> "Index":
         from cratedig.index.handle import open_index

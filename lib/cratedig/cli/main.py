@@ -5,13 +5,13 @@ import importlib
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import click
 
 from cratedig.cli.startup import take_over_process
-from cratedig.errors import CratedigError, UsageError
+from cratedig.errors import CratedigError, IncompleteRunError, UsageError
 
 # In the order of the help, by topic. A command's module is imported when it is run.
 COMMANDS = {
@@ -20,7 +20,7 @@ COMMANDS = {
     "Look after an index": ["info", "check", "remove", "compact", "vacuum"],
     "Try": ["demo"],
 }
-INTERRUPTED = 130
+INCOMPLETE, INTERRUPTED = 3, 130
 
 
 class Commands(click.Group):
@@ -66,19 +66,31 @@ def submit(name: str) -> NoReturn:
 
 def run(arguments: list[str]) -> int:
     """The exit code."""
+    return attempt(lambda: invoke(arguments), debug="--debug" in arguments)[0]
+
+
+def invoke(arguments: list[str]) -> int | None:
+    return cratedig.main(arguments, prog_name="cratedig", standalone_mode=False)
+
+
+def attempt(work: Callable[[], int | None], *, debug: bool) -> tuple[int, str | None]:
+    """The exit code, and the message of a failure, which has been shown."""
     try:
-        return cratedig.main(arguments, prog_name="cratedig", standalone_mode=False) or 0
+        return work() or 0, None
     except click.ClickException as error:
         error.show()
-        return error.exit_code
+        return error.exit_code, error.format_message()
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted. Nothing is lost, and the same command takes up its saved work.", err=True)
-        return INTERRUPTED
+        return INTERRUPTED, "interrupted"
     except Exception as error:
-        if "--debug" in arguments:
+        if debug:
             traceback.print_exc()
         message = (
             str(error) if isinstance(error, CratedigError) else f"{type(error).__name__}: {error} (--debug shows where)"
         )
-        click.echo(f"Error: {' '.join(message.splitlines())}", err=True)
-        return 2 if isinstance(error, UsageError) else 1
+        message = " ".join(message.splitlines())
+        click.echo(f"Error: {message}", err=True)
+        return 2 if isinstance(error, UsageError) else INCOMPLETE if isinstance(
+            error, IncompleteRunError
+        ) else 1, message

@@ -1,10 +1,13 @@
 """A run that writes to an index: its name, the lease that keeps vacuum off its files, and its report."""
 
 import contextlib
+import hashlib
+import os
 import threading
 import time
 import uuid
 from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -14,10 +17,12 @@ import msgspec
 from cratedig import storage
 from cratedig.errors import StorageError
 from cratedig.settings import Settings
+from cratedig.storage.uris import to_path
 
 RENEW_SECONDS = 60.0
 # A run whose lease is this old has died.
 LEASE_SECONDS = 900.0
+_collected: ContextVar[dict[str, dict[str, Any]]] = ContextVar("reports")
 
 
 @dataclass
@@ -38,6 +43,19 @@ class Run:
         yield
         self.timings[stage] = round(self.timings.get(stage, 0.0) + time.monotonic() - start, 3)
 
+    @contextlib.contextmanager
+    def scratch(self, purpose: str) -> Iterator[str]:
+        """A folder that every machine of this run can reach, emptied afterwards, or by vacuum if the run is killed."""
+        digest = hashlib.sha256(f"{self.name} {purpose}".encode()).hexdigest()[:16]
+        folder = storage.join(self.root, "work", f"{self.job}-{digest}")
+        try:
+            yield folder
+        finally:
+            with contextlib.suppress(StorageError):
+                storage.delete(info.uri for info in storage.list_objects(folder))
+            with contextlib.suppress(OSError):
+                os.rmdir(to_path(folder))
+
     def report_uri(self, ending: str) -> str:
         return storage.join(self.root, "reports", f"{self.name}-{self.job}{ending}")
 
@@ -51,6 +69,17 @@ class Run:
             "settings": settings,
         }
         storage.write_bytes(self.report_uri(".json"), msgspec.json.format(msgspec.json.encode(report)) + b"\n")
+        _collected.get({})[self.job] = report
+
+
+@contextlib.contextmanager
+def collected_reports() -> Iterator[dict[str, dict[str, Any]]]:
+    """Fills with the report of each job that writes one within the block."""
+    token = _collected.set({})
+    try:
+        yield _collected.get()
+    finally:
+        _collected.reset(token)
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -22,6 +23,7 @@ from cratedig.index import schema
 from cratedig.index.fingerprinting import Recording, fingerprint_track
 from cratedig.index.snapshot import FORMAT_VERSION, Catalog
 from cratedig.storage import ObjectInfo
+from cratedig.storage.objects import DeniedError
 
 # A row with a `reason` is a file that cannot be used.
 STAGED = pa.schema(
@@ -48,40 +50,60 @@ def staging_folder(root: str, catalog: Catalog, sources: Sequence[str]) -> str:
 
 
 def stage(
-    objects: Iterable[ObjectInfo], catalog: Catalog, folder: str, batch_files: int, tally: Counter[str]
+    objects: Iterable[ObjectInfo], catalog: Catalog, folder: str, batch_files: int, tally: Counter[str], task: str = ""
 ) -> Iterator[dict[str, Any]]:
-    """Decode the objects into batches. Yields a row of schema.UNUSABLE for each that storage failed to deliver."""
+    """Decode the objects into batches. Yields a row of schema.UNUSABLE, and its `cause`, where storage fails.
+
+    Attempts at one `task` number their batches in one series, so each finds what the earlier ones have saved.
+    """
+    series = hashlib.sha256((task or uuid.uuid4().hex).encode()).hexdigest()[:24]
+    batches = (f"{series}{number:08x}" for number in itertools.count())
+    saved: set[tuple[str, str]] = set()
+    while _is_begun(folder, batch := next(batches)):
+        table = read_batch(storage.join(folder, f"{batch}.parquet"))
+        saved.update(zip(table["uri"].to_pylist(), table["version"].to_pylist(), strict=True))
+    free = itertools.chain([batch], batches)
     rows: list[dict[str, Any]] = []
     features = bytearray()
     for info in objects:
         row: dict[str, Any] = {"uri": info.uri, "size": info.size, "version": info.version}
         tally["files"] += 1
+        if (info.uri, info.version) in saved:
+            continue
         try:
             described, recording = fingerprint_track(info, catalog)
         except UnusableAudioError as error:
             rows.append(row | {"reason": str(error)})
         except StorageError as error:
-            yield row | {"reason": str(error)}
+            yield row | {"reason": str(error), "cause": error.cause}
         else:
             packed = msgspec.msgpack.encode(recording)
             rows.append(row | described | {"offset": len(features), "length": len(packed), "crc32": zlib.crc32(packed)})
             features += packed
             tally["seconds"] += described["seconds"]
         if len(rows) >= batch_files or len(features) >= BATCH_BYTES:
-            _save(folder, rows, bytes(features))
+            _save(folder, free, rows, bytes(features))
             rows, features = [], bytearray()
     if rows:
-        _save(folder, rows, bytes(features))
+        _save(folder, free, rows, bytes(features))
 
 
-def _save(folder: str, rows: list[dict[str, Any]], features: bytes) -> None:
-    batch = uuid.uuid4().hex
-    storage.write_bytes(storage.join(folder, f"{batch}.bin"), features)
+def _is_begun(folder: str, batch: str) -> bool:
+    with suppress(DeniedError):
+        return storage.stat(storage.join(folder, f"{batch}.bin")) is not None
+    return False
+
+
+def _save(folder: str, names: Iterator[str], rows: list[dict[str, Any]], features: bytes) -> None:
+    """Under the first name that no other attempt has taken."""
+    batch = next(name for name in names if storage.create_bytes(storage.join(folder, f"{name}.bin"), features))
+    write_batch(storage.join(folder, f"{batch}.parquet"), [row | {"batch": batch} for row in rows], STAGED)
+
+
+def write_batch(uri: str, rows: list[dict[str, Any]], columns: pa.Schema) -> None:
     sink = pa.BufferOutputStream()
-    pq.write_table(
-        pa.Table.from_pylist([row | {"batch": batch} for row in rows], STAGED), sink, write_page_checksum=True
-    )
-    storage.write_bytes(storage.join(folder, f"{batch}.parquet"), sink.getvalue().to_pybytes())
+    pq.write_table(pa.Table.from_pylist(rows, columns), sink, write_page_checksum=True)
+    storage.write_bytes(uri, sink.getvalue().to_pybytes())
 
 
 def list_batches(folder: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """--dry-run: the work that index and network would do, counted exactly, and its cost, estimated."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -22,7 +23,9 @@ def estimate_index(spark: SparkSession, uri: str, request: IndexRequest) -> dict
         F.try_element_at(rates, F.lower(F.substring_index("uri", ".", -1))), F.lit(costs.COMPRESSED_BYTES_PER_SECOND)
     )
     totals = F.count("*").alias("files"), F.sum("size").alias("size"), F.sum(F.col("size") / rate).alias("seconds")
-    states = changes.compare(spark, index, catalog, request.sources).groupBy("state").agg(*totals).collect()
+    with ExitStack() as caches:
+        files = changes.compare(spark, index, catalog, request.sources, caches).files
+        states = files.groupBy("state").agg(*totals).collect()
     todo = [row for row in states if row.state in changes.TO_DECODE]
     hours = sum(row.seconds for row in todo) / 3600
     core_seconds = costs.INDEX_CORE_SECONDS_PER_HOUR + costs.EXTRA_CORE_SECONDS_PER_HOUR * len(catalog.extras)

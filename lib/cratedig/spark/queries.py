@@ -1,22 +1,26 @@
 """What every job that takes audio queries shares: decode each once, then meet every shard with blocks of them."""
 
+import functools
 import math
 import pickle
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark import Accumulator
+from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.index.handle import Index
 from cratedig.index.progress import MOST_NAMED, Progress
+from cratedig.index.schema import OBJECT
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.spark.caching import cached
+from cratedig.spark.failover import FAILURES, Suspects, read_with_failover, this_machine
 from cratedig.spark.listing import list_audio
 from cratedig.spark.tables import shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, TASKS_PER_CORE, Row, cores, map_rows, new_tally, watching
@@ -25,6 +29,7 @@ from cratedig.storage.sources import no_music
 
 # A query that could not be used has a `note` and nothing else.
 QUERIES = pa.schema({"query": pa.string(), "seconds": pa.float64(), "features": pa.binary(), "note": pa.string()})
+READINGS = pa.schema([*FAILURES, QUERIES.field("seconds"), QUERIES.field("features")])
 BLOCKS = pa.schema({"block": pa.binary()})
 FILES_PER_TASK = 256
 # A block holds enough audio that reading a shard for it is a small part of the task.
@@ -46,35 +51,58 @@ def describe_queries(
     progress: Progress,
 ) -> Iterator[Queries]:
     """Run `describe`, which gives a file's seconds and features, on every file now, and report those that fail."""
-    tally = new_tally(spark)
-
-    # Spark would answer an equal plan from its cache, although the files may have changed: `call` makes it differ.
-    def read(rows: Iterator[Row], call: str = uuid.uuid4().hex) -> Iterator[Row]:
-        for row in rows:
-            try:
-                seconds, features = describe(ObjectInfo(row["uri"], row["size"], row["version"]))
-                yield {"query": row["uri"], "seconds": seconds, "features": features}
-            except (UnusableAudioError, StorageError) as error:
-                seconds = 0.0
-                yield {"query": row["uri"], "note": str(error)}
-            tally.add(Counter(files=1, seconds=seconds))  # type: ignore[call-overload]
-
-    with cached(list_audio(spark, sources)) as listing:
+    with ExitStack() as caches:
+        listing = caches.enter_context(cached(list_audio(spark, sources, caches)[0].select(*OBJECT.names)))
         if not (files := listing.count()):
             raise no_music(sources)
-        progress.start("Reading", files)
-        tasks = min(files, MOST_TASKS, max(files // FILES_PER_TASK, cores(spark) * TASKS_PER_CORE // 3))
-        frame = map_rows(listing.repartition(tasks), read, QUERIES).persist()
-        with watching(tally, progress):
-            usable, seconds = frame.agg(F.count("seconds"), F.sum("seconds")).collect()[0]
-    failures = frame.where(F.col("note").isNotNull()).select("query", "note").orderBy("query").limit(MOST_NAMED)
-    progress.report_files(
-        usable, files - usable, [(row[0], row[1]) for row in failures.collect()] if files > usable else []
-    )
-    try:
-        yield Queries(frame, usable, seconds or 0.0)
-    finally:
-        frame.unpersist()
+        rounds: list[Queries] = []
+
+        def read_round(some: DataFrame, count: int, suspects: Suspects) -> DataFrame | None:
+            tally = new_tally(spark)
+            tasks = min(count, MOST_TASKS, max(count // FILES_PER_TASK, cores(spark) * TASKS_PER_CORE // 3))
+            # Spark would answer an equal plan from its cache, although the files may have changed.
+            read = functools.partial(_read, describe=describe, suspects=suspects, tally=tally, call=uuid.uuid4().hex)
+            frame = caches.enter_context(cached(map_rows(some.repartition(tasks), read, READINGS)))
+            progress.start("Reading", count)
+            with watching(tally, progress):
+                usable, seconds, failed = frame.agg(F.count("seconds"), F.sum("seconds"), F.count("cause")).collect()[0]
+            rounds.append(Queries(frame, usable, seconds or 0.0))
+            return frame.where(F.col("cause").isNotNull()).select(*FAILURES.names) if failed else None
+
+        read_with_failover(listing, files, read_round, progress)
+        frame = rounds[0].frame
+        if len(rounds) > 1:
+            every = functools.reduce(lambda one, other: one.union(other), (done.frame for done in rounds))
+            place = F.row_number().over(Window.partitionBy("uri").orderBy(F.col("cause").isNotNull(), "reason"))
+            frame = caches.enter_context(cached(every.withColumn("place", place).where(F.col("place") == 1)))
+        frame = frame.withColumnsRenamed({"uri": "query", "reason": "note"}).select(*QUERIES.names)
+        usable = sum(done.usable for done in rounds)
+        failures = frame.where(F.col("note").isNotNull()).select("query", "note").orderBy("query").limit(MOST_NAMED)
+        progress.report_files(
+            usable, files - usable, [(row[0], row[1]) for row in failures.collect()] if files > usable else []
+        )
+        yield Queries(frame, usable, sum(done.seconds for done in rounds))
+
+
+def _read(
+    rows: Iterator[Row],
+    *,
+    describe: Callable[[ObjectInfo], tuple[float, bytes]],
+    suspects: Suspects,
+    tally: Accumulator[Counter[str]],
+    call: str,
+) -> Iterator[Row]:
+    suspects.refuse_task()
+    for row in rows:
+        seconds = 0.0
+        try:
+            seconds, features = describe(ObjectInfo(row["uri"], row["size"], row["version"]))
+            yield row | {"seconds": seconds, "features": features}
+        except UnusableAudioError as error:
+            yield row | {"reason": str(error)}
+        except StorageError as error:
+            yield row | {"reason": str(error), "cause": error.cause, "machine": this_machine()}
+        tally.add(Counter(files=1, seconds=seconds))  # type: ignore[call-overload]
 
 
 def meet_shards(

@@ -18,6 +18,7 @@ from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
 from cratedig.errors import CratedigError
+from cratedig.spark.executors import is_local
 
 OLDEST_JAVA = 17
 # Spark caps only OMP_NUM_THREADS in its workers.
@@ -44,6 +45,15 @@ ON_ONE_MACHINE = {
     "spark.sql.adaptive.enabled": "false",
 }
 
+ON_A_CLUSTER = {
+    "spark.task.maxFailures": "8",
+    # Else the executor on which a task fails at once is the first to be free, and uses up all its attempts.
+    "spark.excludeOnFailure.taskAndStage.enabled": "true",
+    "spark.excludeOnFailure.task.maxTaskAttemptsPerExecutor": "2",
+    # Executors that were merely lost count too, and must not shut their replacements out from the same host.
+    "spark.excludeOnFailure.stage.maxFailedExecutorsPerNode": "1000",
+}
+
 
 def start_session(name: str, *, master: str | None = None, verbose: bool = False) -> SparkSession:
     """The running session if there is one. Whatever spark-submit or spark-defaults.conf set is kept."""
@@ -57,9 +67,19 @@ def start_session(name: str, *, master: str | None = None, verbose: bool = False
     local = conf.get("spark.master", "").startswith("local")
     for key, value in (ANYWHERE | (ON_ONE_MACHINE if local else {})).items():
         conf.setIfMissing(key, value)
+    if not is_local(conf.get("spark.master")):
+        _avoid_failing_executors(conf)
     if not verbose:
         conf.setIfMissing("spark.log.level", "OFF" if local else "ERROR")
     return SparkSession.builder.config(conf=conf).getOrCreate()
+
+
+def _avoid_failing_executors(conf: SparkConf) -> None:
+    attempts = int(conf.get("spark.task.maxFailures", ON_A_CLUSTER["spark.task.maxFailures"]))
+    if attempts > 2:  # Spark refuses to start unless a host's attempts are fewer than a task's
+        for key, value in ON_A_CLUSTER.items():
+            conf.setIfMissing(key, value)
+        conf.setIfMissing("spark.excludeOnFailure.task.maxTaskAttemptsPerNode", str(attempts - 1))
 
 
 @contextmanager

@@ -28,14 +28,16 @@ ADVICE = {
 
 
 @contextlib.contextmanager
-def explained(action: str, uri: str) -> Iterator[None]:
+def explained(action: str, uri: str, cause: str | None = None) -> Iterator[None]:
     """Turn the system's errors into one-line storage errors."""
     try:
         yield
     except OSError as error:
         kind = NotFoundError if isinstance(error, ABSENT) and action != "write" else StorageError
         advice = ADVICE.get(error.errno or 0, "check the path and its disk")
-        raise kind(f"cannot {action} {uri}: {error.strerror or error}; {advice}") from error
+        raise kind(f"cannot {action} {uri}: {error.strerror or error}; {advice}").because(
+            cause or kind.cause
+        ) from error
 
 
 def describe(uri: str, status: os.stat_result) -> ObjectInfo:

@@ -63,7 +63,7 @@ def read_bytes(uri: str, start: int, length: int | None) -> bytes:
 def local_copy(info: ObjectInfo) -> Iterator[Path]:
     suffix = Path(info.uri).suffix  # the decoder's hint for formats without a signature
     with contextlib.ExitStack() as cleanup:
-        with explained("write", f"a copy of {info.uri} in {tempfile.gettempdir()} (TMPDIR)"):
+        with explained("write", f"a copy of {info.uri} in the temporary folder (TMPDIR)", "temporary folder"):
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cratedig-"))
             path = Path(folder, "object" + (suffix if suffix[1:].isalnum() and len(suffix) < 10 else ""))
             with open(path, "wb") as file:
@@ -211,11 +211,16 @@ def is_folder(uri: str) -> bool:
     return not key or bool(page.get("Contents") or page.get("IsTruncated"))
 
 
-def list_pages(prefix: str, *, after: str | None = None) -> Iterator[tuple[list[ObjectInfo], bool]]:
-    """Per request, the objects whose URIs begin with `prefix`, and whether more follow."""
+def list_pages(
+    prefix: str, *, after: str | None = None, first_keys: int = PAGE_KEYS
+) -> Iterator[tuple[list[ObjectInfo], bool]]:
+    """Per request, the objects whose URIs begin with `prefix`, and whether more follow.
+
+    A caller that may stop early asks for few `first_keys`, since parsing a page takes longer than fetching it.
+    """
     bucket, key = bucket_and_key(prefix)
     root = f"{S3_SCHEME}{bucket}/"
-    query = {"Bucket": bucket, "Prefix": key, "MaxKeys": PAGE_KEYS}
+    query = {"Bucket": bucket, "Prefix": key, "MaxKeys": min(first_keys, PAGE_KEYS)}
     if after:
         query["StartAfter"] = bucket_and_key(after)[1]
     while True:
@@ -228,4 +233,4 @@ def list_pages(prefix: str, *, after: str | None = None) -> Iterator[tuple[list[
         yield objects, bool(page.get("IsTruncated"))
         if not page.get("IsTruncated"):
             return
-        query["ContinuationToken"] = page["NextContinuationToken"]
+        query.update(ContinuationToken=page["NextContinuationToken"], MaxKeys=PAGE_KEYS)

@@ -72,6 +72,10 @@ def escaped(uri: str) -> str:
     return FILE_SCHEME + UNDECODABLE.sub(lambda byte: f"%{ord(byte[0]) & 0xFF:02X}", uri.replace("%", "%25"))
 
 
+def common_beginning(one: str, other: str) -> str:
+    return one[: next((at for at, pair in enumerate(zip(one, other, strict=False)) if pair[0] != pair[1]), len(other))]
+
+
 def bucket_and_key(uri: str) -> tuple[str, str]:
     bucket, _, key = uri[len(S3_SCHEME) :].partition("/")
     return bucket, key

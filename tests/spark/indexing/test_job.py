@@ -126,7 +126,9 @@ def test_a_file_that_storage_failed_on_is_tried_by_the_next_run(spark, place, mo
     with monkeypatch.context() as patch:
         patch.setattr(decoding, "decode", change_one_first)
         first = index(spark, f"{place}/music", f"{place}/index")
-    assert (first.added, first.unusable, first.storage_failures) == (1, 0, 1)
+    assert (first.added, first.unusable, first.storage_failures, first.complete) == (1, 0, 1, False)
+    assert first.failures_by_cause == {"missing or changed": 1}
+    assert not any(storage.list_objects(f"{place}/index/work"))
     assert cratedig.open_index(f"{place}/index").snapshot.catalog.unusable == ()
     assert index(spark, f"{place}/music", f"{place}/index").added == 1
 
@@ -135,7 +137,7 @@ def test_tasks_that_run_twice_add_nothing_twice(spark, place, monkeypatch):
     files, real = library(place, range(3)), decoding.decode
 
     def twice(*arguments):
-        real(*arguments)[0].unpersist()
+        real(*arguments)
         return real(*arguments)
 
     monkeypatch.setattr(decoding, "decode", twice)

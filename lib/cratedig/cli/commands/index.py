@@ -1,10 +1,17 @@
+from typing import TYPE_CHECKING
+
 import click
 
 from cratedig import storage
 from cratedig.cli.job import Job
 from cratedig.cli.options import dry_run_option, index_option, job_command
 from cratedig.cli.wording import count, duration, print_facts
+from cratedig.errors import IncompleteRunError
+from cratedig.storage.branches import BESIDE_MUSIC
 from cratedig.storage.sources import list_audio
+
+if TYPE_CHECKING:
+    from cratedig.spark.indexing.job import IndexReport
 
 
 @click.command("index")
@@ -21,6 +28,14 @@ from cratedig.storage.sources import list_audio
     help="Also keep these features, from now on.",
 )
 @click.option("--prune", is_flag=True, help="Drop the tracks under the sources whose files are gone.")
+@click.option(
+    "--prune-moved",
+    is_flag=True,
+    help="Drop the tracks outside the sources whose files are gone and whose recordings are under the sources.",
+)
+@click.option(
+    "--allow-mass-removal", is_flag=True, help="Go ahead even if most tracks, or all of a source's, are lost."
+)
 @dry_run_option
 @job_command
 def command(
@@ -30,6 +45,8 @@ def command(
     metadata: str | None,
     features: tuple[str, ...],
     prune: bool,
+    prune_moved: bool,
+    allow_mass_removal: bool,
     dry_run: bool,
 ) -> None:
     """Create an index or bring it up to date.
@@ -42,7 +59,9 @@ def command(
     from cratedig.spark.estimates import estimate_index
     from cratedig.spark.indexing.job import IndexRequest, open_for_update, update_index
 
-    request = IndexRequest(list(sources), job.settings, metadata, features, prune, job.progress)
+    request = IndexRequest(
+        list(sources), job.settings, metadata, features, prune, job.progress, prune_moved, allow_mass_removal
+    )
     # Whatever is wrong with the arguments shows before Spark starts.
     if not dry_run:
         check_destination(f"{index_uri.rstrip('/')}/", ())
@@ -56,6 +75,20 @@ def command(
         print_facts(estimate)
         return
     report = update_index(job.spark, index_uri, request)
+    _summarise(job, report, metadata)
+    if not report.complete:
+        raise IncompleteRunError(
+            f"storage failed on {count(report.storage_failures, 'file')}, which is more than storage.failure_share "
+            "allows or all that there was to read. The rest is in the index, and the next run tries them again"
+        )
+
+
+def _summarise(job: Job, report: "IndexReport", metadata: str | None) -> None:
+    if report.unreachable:
+        job.progress.warn(
+            f"the files of {count(report.unreachable, 'track')} lie behind a link to nowhere or cannot be examined: "
+            "the tracks stay"
+        )
     if report.missing:
         job.progress.warn(f"the files of {count(report.missing, 'track')} are gone: --prune drops them")
     unused = report.unusable + report.storage_failures
@@ -64,6 +97,14 @@ def command(
         f"{report.removed:,} removed, {unused:,} not usable. "
         f"The index holds {count(report.tracks, 'track')} ({duration(report.hours)} of distinct audio)."
     )
+    if report.moved:
+        job.say(f"Followed {count(report.moved, 'moved file')}: the old paths are no longer in the index.")
+    if report.links:
+        job.say(f"Left out {count(report.links, 'link')} to files that are known by another name.")
+    for reason, passed in sorted(report.passed_over.items()):
+        examples = report.passed_over_examples[reason]
+        named = "" if reason == BESIDE_MUSIC else f": {', '.join(examples)}{', …' if passed > len(examples) else ''}"
+        job.say(f"Passed over {passed:,} {reason}{named or '.'}")
     if metadata and report.unchanged:
         job.say(f"{metadata} changed the tags of {count(report.retagged, 'earlier track')}.")
     if unused:

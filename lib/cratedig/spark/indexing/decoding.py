@@ -2,16 +2,20 @@
 
 import itertools
 import math
+import uuid
 from collections import Counter
 from collections.abc import Iterator
 
 import pyarrow as pa
+from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from cratedig import storage
 from cratedig.index import schema, staging
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import Catalog
+from cratedig.spark.failover import FAILURES, Suspects, read_with_failover, this_machine
 from cratedig.spark.tasks import (
     MOST_TASKS,
     TASKS_PER_CORE,
@@ -33,23 +37,47 @@ DRIVER_BATCHES = 1000
 
 
 def decode(
-    todo: DataFrame, files: int, mean_size: int, catalog: Catalog, folder: str, batch_files: int, progress: Progress
-) -> tuple[DataFrame, int]:
-    """Stage the files now. Gives the cached rows (schema.UNUSABLE) of those that storage failed on, and their count."""
+    todo: DataFrame,
+    files: int,
+    mean_size: int,
+    catalog: Catalog,
+    folder: str,
+    scratch: str,
+    batch_files: int,
+    progress: Progress,
+) -> tuple[DataFrame | None, Counter[str]]:
+    """Stage the files now. Gives the FAILURES of storage that remain, and how many have each cause.
+
+    Failures too are read back from files, in `scratch`: Spark would compute a lost part of a cache by decoding again.
+    """
     spark = todo.sparkSession
-    tally = new_tally(spark)
 
-    def stage(rows: Iterator[Row]) -> Iterator[Row]:
-        done: Counter[str] = Counter()
-        objects = (ObjectInfo(row["uri"], row["size"], row["version"]) for row in rows)
-        yield from staging.stage(objects, catalog, folder, batch_files, done)
-        tally.add(done)
+    def decode_round(some: DataFrame, count: int, suspects: Suspects) -> DataFrame | None:
+        tally, round_name = new_tally(spark), uuid.uuid4().hex
 
-    tasks = max(1, min(files, MOST_TASKS, max(math.ceil(files / batch_files), cores(spark) * TASKS_PER_CORE)))
-    failures = map_rows(_tapered(todo.select(*schema.OBJECT.names), tasks, mean_size), stage, schema.UNUSABLE).persist()
-    progress.start("Decoding", files)
-    with watching(tally, progress):
-        return failures, failures.count()
+        def stage(rows: Iterator[Row]) -> Iterator[Row]:
+            suspects.refuse_task()
+            done: Counter[str] = Counter()
+            task = f"{round_name} {TaskContext._getOrCreate().partitionId()}"
+            objects = (ObjectInfo(row["uri"], row["size"], row["version"]) for row in rows)
+            if failures := list(staging.stage(objects, catalog, folder, batch_files, done, task)):
+                uri = storage.join(scratch, f"{uuid.uuid4().hex}.parquet")
+                staging.write_batch(uri, [row | {"machine": this_machine()} for row in failures], FAILURES)
+                yield {"uri": uri}
+            tally.add(done)
+
+        tasks = max(1, min(count, MOST_TASKS, max(math.ceil(count / batch_files), cores(spark) * TASKS_PER_CORE)))
+        progress.start("Decoding", count)
+        with watching(tally, progress):
+            failed = map_rows(_tapered(some, tasks, mean_size), stage, BATCH_URIS).toArrow().to_pylist()
+        return map_batches(frame_of(spark, failed, BATCH_URIS), _read_batches, FAILURES) if failed else None
+
+    return read_with_failover(todo.select(*schema.OBJECT.names), files, decode_round, progress)
+
+
+def _read_batches(batches: Batches) -> Batches:
+    for row in rows_of(batches):
+        yield from (batch for batch in staging.read_batch(row["uri"]).to_batches() if batch.num_rows)
 
 
 def _tapered(files: DataFrame, tasks: int, mean_size: int) -> DataFrame:
@@ -59,11 +87,6 @@ def _tapered(files: DataFrame, tasks: int, mean_size: int) -> DataFrame:
 
 def staged(spark: SparkSession, folder: str) -> DataFrame | None:
     """The rows of staging.STAGED, if there are any. A retried task may have staged a file twice."""
-
-    def read(batches: Batches) -> Batches:
-        for row in rows_of(batches):
-            yield from staging.read_batch(row["uri"]).to_batches()
-
     some = list(itertools.islice(staging.list_batches(folder), DRIVER_BATCHES + 1))
     if not some:
         return None
@@ -75,4 +98,4 @@ def staged(spark: SparkSession, folder: str) -> DataFrame | None:
             BATCH_URIS,
         )
         uris = listed.repartition(cores(spark) * 2)
-    return map_batches(uris, read, staging.STAGED)
+    return map_batches(uris, _read_batches, staging.STAGED)

@@ -24,8 +24,9 @@ from cratedig.settings import Settings
 from cratedig.spark.caching import cached
 from cratedig.spark.indexing import changes, decoding
 from cratedig.spark.indexing.code_pages import legacy_text, warn_of_guesses
-from cratedig.spark.indexing.metadata import apply_metadata
+from cratedig.spark.indexing.removals import LEAVING, Consent, Removals, plan_removals
 from cratedig.spark.indexing.sharding import build_shards, edit_shards
+from cratedig.spark.indexing.table_copy import apply_shared_metadata
 from cratedig.spark.output import write_dataframe
 from cratedig.spark.tables import live_tracks, write_parts
 from cratedig.spark.tasks import frame_of, plain_errors
@@ -45,8 +46,12 @@ class IndexReport:
     added: int = 0  # new and changed files that are now tracks
     unchanged: int = 0
     retagged: int = 0  # tracks that were there, and whose tags the metadata table changed
-    removed: int = 0  # pruned, or changed into something unusable
+    removed: int = 0  # pruned, changed into something unusable, or a second name of another track
+    moved: int = 0  # those of `added` that replace a track at their old path
     missing: int = 0  # gone from the sources, and kept since --prune was not given
+    unreachable: int = 0  # tracks behind a link to nowhere or a failure of storage, which are always kept
+    relocated: int = 0  # gone from outside the sources, with a copy in them; kept since --prune-moved was not given
+    links: int = 0  # second names of a file, which are left out
     unusable: int = 0
     storage_failures: int = 0  # the next run tries these again
     decoded: int = 0  # by this run; the rest of `added` was left by one that was killed
@@ -54,6 +59,10 @@ class IndexReport:
     tracks: int = 0
     hours: float = 0.0
     unusable_table: str = ""
+    complete: bool = True  # storage failed on no more than storage.failure_share of the files to read, and not on all
+    failures_by_cause: dict[str, int] = field(default_factory=dict)  # of `unusable` and `storage_failures`
+    passed_over: dict[str, int] = field(default_factory=dict)  # files and folders not taken for music, by reason
+    passed_over_examples: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,8 @@ class IndexRequest:
     features: Sequence[str] = ()
     prune: bool = False
     progress: Progress = field(default_factory=Progress)
+    prune_moved: bool = False
+    allow_mass_removal: bool = False
 
 
 def index(
@@ -112,7 +123,6 @@ class _Update:
     def __init__(self, spark: SparkSession, run: Run, request: IndexRequest, caches: ExitStack) -> None:
         self.spark, self.run, self.request, self.caches = spark, run, request, caches
         self.progress, self.report, self.to_decode = request.progress, IndexReport(), 0
-        self.bytes_to_decode = 0
         self.index, self.catalog = open_for_update(run.root, request)
         sources = [source if source.startswith("@") else storage.normalize(source) for source in request.sources]
         self.folder = staging.staging_folder(run.root, self.catalog, sources)
@@ -120,15 +130,14 @@ class _Update:
     def apply(self) -> IndexReport:
         with self.run.timing("list"):
             self.progress.start("Listing")
-            files = self._cache(changes.compare(self.spark, self.index, self.catalog, self.request.sources))
-            states = self._survey(files)
+            compared = self._survey()
+            files, states = compared.files, compared.states
         with self.run.timing("decode"):
-            decoded, failures = self._decode(files, states)
+            decoded, failures = self._decode(compared)
         with self.run.timing("shards"):
             self.progress.start("Writing shards")
-            catalog = self._write(files, states, decoded)
-        if self.request.prune and states[changes.GONE] and not catalog.shards:
-            raise changes.nothing_left(", ".join(self.request.sources), states[changes.GONE])
+            removals = self._plan_removals(compared, decoded)
+            catalog = self._write(files, states, decoded, removals)
         base = snapshot = self.index.snapshot
         if replace(catalog, limits=base.catalog.limits) != base.catalog and (catalog.shards or base.number):
             snapshot = commit(self.run.root, base, self.run.name, catalog=catalog)
@@ -139,48 +148,60 @@ class _Update:
         self.report.hours = round(snapshot.hours, 4)
         return self.report
 
-    def _survey(self, files: DataFrame) -> Counter[str]:
-        """How many files are in each state."""
-        totals = F.count("*").alias("files"), F.count_if("listed").alias("listed"), F.sum("size").alias("size")
-        report, rows = self.report, files.groupBy("state").agg(*totals).collect()
-        states = Counter({row.state: row.files for row in rows})
-        self.bytes_to_decode = sum(row.size for row in rows if row.state in changes.TO_DECODE)
-        report.listed = sum(row.listed for row in rows)
+    def _survey(self) -> changes.Comparison:
+        compared = changes.compare(self.spark, self.index, self.catalog, self.request.sources, self.caches)
+        report, states = self.report, compared.states
+        report.listed, report.links = compared.listed, states[changes.LINK] + states[changes.LINKED_TRACK]
         report.unchanged, report.unusable = states[changes.UNCHANGED], states[changes.UNUSABLE]
-        if self.request.prune and states[changes.GONE]:
-            changes.check_prunable(files, self.request.sources)
+        report.unreachable = states[changes.UNREACHABLE]
+        report.passed_over, report.passed_over_examples = dict(compared.notes.passed_over), compared.notes.examples
         if not report.listed and not self.index.snapshot.number:
-            raise no_music(self.request.sources)
-        report.missing = 0 if self.request.prune else states[changes.GONE]
-        return states
+            raise no_music(self.request.sources, compared.notes.examples)
+        return compared
 
-    def _decode(self, files: DataFrame, states: Counter[str]) -> tuple[DataFrame | None, DataFrame | None]:
+    def _plan_removals(self, compared: changes.Comparison, decoded: DataFrame | None) -> Removals:
+        request, report = self.request, self.report
+        consent = Consent(request.prune, request.prune_moved, request.allow_mass_removal)
+        removals = plan_removals(compared, decoded, consent, self.caches)
+        report.removed, report.moved = removals.removed, removals.moved
+        report.missing, report.relocated = removals.missing, removals.relocated
+        if removals.relocated:
+            self.progress.warn(
+                f"tracks outside the sources whose files are gone, and whose recordings are in the sources: "
+                f"{removals.relocated:,}, from {removals.relocated_folders}; --prune-moved drops them"
+            )
+        return removals
+
+    def _decode(self, compared: changes.Comparison) -> tuple[DataFrame | None, DataFrame | None]:
         """The staged row of each file to decode, with its `state` and old `shard`; and those that storage failed on."""
-        if not (count := sum(states[state] for state in changes.TO_DECODE)):
+        if not (count := sum(compared.states[state] for state in changes.TO_DECODE)):
             return None, None
-        todo = left = files.where(F.col("state").isin(*changes.TO_DECODE)).drop("reason", "listed")
+        todo = compared.files.where(F.col("state").isin(*changes.TO_DECODE))
+        todo = left = todo.select(*schema.OBJECT.names, "state", "shard")
         self.report.decoded = self.to_decode = count
         if earlier := decoding.staged(self.spark, self.folder):
             left = self._cache(todo.join(earlier, schema.OBJECT.names, "left_anti"))
             self.report.decoded = left.count()
-        batch_files, mean_size = self.request.settings.index.batch_files, self.bytes_to_decode // count
-        failures, failed = decoding.decode(
-            left, self.report.decoded, mean_size, self.catalog, self.folder, batch_files, self.progress
+        batch_files, mean_size = self.request.settings.index.batch_files, compared.bytes_to_decode // count
+        scratch = self.caches.enter_context(self.run.scratch("failures"))
+        failures, causes = decoding.decode(
+            left, self.report.decoded, mean_size, self.catalog, self.folder, scratch, batch_files, self.progress
         )
-        self.caches.callback(failures.unpersist)
-        self.report.storage_failures = failed
+        self.report.storage_failures = failed = causes.total()
+        self.report.complete = failed < count and failed <= self.request.settings.storage.failure_share * count
         staged = decoding.staged(self.spark, self.folder) or frame_of(self.spark, [], staging.STAGED)
         decoded = self._cache(staged.join(todo, schema.OBJECT.names, "inner").dropDuplicates(["uri"]))
-        if not states[changes.INCOMPLETE]:
+        if not compared.states[changes.INCOMPLETE]:
             return decoded, failures
         # The file was good before and has not changed, so its track stays and the next run tries again.
         stuck = (F.col("state") == changes.INCOMPLETE) & F.col("reason").isNotNull()
         self.report.storage_failures += decoded.where(stuck).count()
-        return decoded.where(~stuck), failures.union(decoded.where(stuck).select(*schema.UNUSABLE.names))
+        retried = _with_cause(decoded.where(stuck))
+        return decoded.where(~stuck), retried.union(failures.select(*retried.columns)) if failures else retried
 
-    def _write(self, files: DataFrame, states: Counter[str], decoded: DataFrame | None) -> Catalog:
+    def _write(self, files: DataFrame, states: Counter[str], decoded: DataFrame | None, removals: Removals) -> Catalog:
         """The catalog with this run's shards, edits and unusable files."""
-        fresh, edits = self._tagged(files, states, decoded)
+        fresh, edits = self._tagged(states, decoded, removals)
         changed = []
         unusable_now = 0
         if decoded and fresh:
@@ -201,9 +222,10 @@ class _Update:
         changed += edit_shards(edits, self.catalog, self.run) if edits else []
         shards = with_changes(self.catalog.shards, changed)
         self.report.unusable += unusable_now
-        if decoded and unusable_now and self.catalog.shards:
-            self.report.removed = decoded.where(F.col("reason").isNotNull() & F.col("shard").isNotNull()).count()
-        self.report.removed += states[changes.GONE] if self.request.prune else 0
+        before, after = (sum(shard.live_tracks for shard in some) for some in (self.catalog.shards, shards))
+        may_leave = removals.removed + removals.moved + states[changes.CHANGED] + states[changes.INCOMPLETE]
+        if before + self.report.added - after > may_leave:  # a lost executor's part of the listing was made again
+            raise ConflictError("the sources changed during this run, so nothing was committed: run it again")
         unusable = self.catalog.unusable
         if unusable_now or states[changes.FORGOTTEN] or (unusable and states[changes.NEW]):
             known = files.where(F.col("state").isin(changes.UNUSABLE, changes.UNUSABLE_ELSEWHERE))
@@ -214,29 +236,31 @@ class _Update:
         return replace(self.catalog, shards=shards, unusable=unusable, edition=self.catalog.edition + bool(changed))
 
     def _tagged(
-        self, files: DataFrame, states: Counter[str], decoded: DataFrame | None
+        self, states: Counter[str], decoded: DataFrame | None, removals: Removals
     ) -> tuple[DataFrame | None, DataFrame | None]:
         """The decoded rows under their final tags, and the edits for `edit_shards`."""
-        leaving = files.where((F.col("state") == changes.GONE) & F.lit(self.request.prune)).select("shard", "uri")
-        if decoded:
-            leaving = leaving.union(decoded.where(F.col("shard").isNotNull()).select("shard", "uri"))
+        going = removals.leaving or frame_of(self.spark, [], LEAVING)
+        if decoded and states[changes.CHANGED] + states[changes.INCOMPLETE]:
+            replaced = decoded.where(F.col("shard").isNotNull() & F.col("reason").isNull())
+            in_place = F.when(F.col("state") == changes.INCOMPLETE, F.col("uri"))
+            going = going.union(replaced.select("shard", "uri", in_place.alias("new_uri")))
+        leaving = going.select("shard", "uri")
         edits = leaving.withColumn("removed", F.lit(True))
         tags = schema.TAGS.names
         stored = live_tracks(self.spark, self.index).select("uri", "shard", F.struct(*tags).alias("before"), *tags)
-        if decoded and states[changes.INCOMPLETE]:  # the file is the same, so it keeps what a metadata table said of it
-            kept = {
-                tag: F.when(F.col("state") == changes.INCOMPLETE, F.col(f"before.{tag}")).otherwise(F.col(tag))
-                for tag in tags
-            }
-            decoded = decoded.join(stored.select("uri", "before"), "uri", "left").withColumns(kept).drop("before")
+        if decoded and states[changes.INCOMPLETE] + removals.moved:
+            # The file is the same, so it keeps what a metadata table said of it.
+            earlier = going.join(stored, "uri", "inner").select(F.col("new_uri").alias("uri"), "before")
+            kept = {tag: F.when(F.col("before").isNull(), F.col(tag)).otherwise(F.col(f"before.{tag}")) for tag in tags}
+            decoded = decoded.join(earlier, "uri", "left").withColumns(kept).drop("before")
         if not self.request.metadata:
-            replaced = states[changes.CHANGED] + states[changes.INCOMPLETE] + self.request.prune * states[changes.GONE]
-            return decoded, edits if replaced else None
+            return decoded, edits if removals.leaving or states[changes.CHANGED] + states[changes.INCOMPLETE] else None
         every = stored.join(leaving, "uri", "left_anti")
         every = (
             every.unionByName(decoded, allowMissingColumns=True) if decoded else every.withColumn("state", F.lit(None))
         )
-        every, warnings = apply_metadata(self.spark, every, self.request.metadata, self.request.sources)
+        scratch = self.caches.enter_context(self.run.scratch("metadata"))
+        every, warnings = apply_shared_metadata(every, self.request.metadata, self.request.sources, scratch)
         for warning in warnings:
             self.progress.warn(warning)
         every = self._cache(every)
@@ -251,11 +275,13 @@ class _Update:
         report.unusable_table = self.run.report_uri("-unusable.csv")
         named = []
         if unused := report.unusable + report.storage_failures:
-            table = _unusable(files.where(F.col("state") == changes.UNUSABLE), decoded).withColumn(
-                "will_retry", F.lit(False)
-            )
-            table = self._cache(table.union(failures.withColumn("will_retry", F.lit(True))) if failures else table)
-            write_dataframe(table, report.unusable_table, order=["uri"])
+            table = _with_cause(_unusable(files.where(F.col("state") == changes.UNUSABLE), decoded))
+            table = table.withColumn("will_retry", F.lit(False))
+            if failures:
+                table = table.union(failures.withColumn("will_retry", F.lit(True)).select(*table.columns))
+            table = self._cache(table)
+            write_dataframe(table.drop("cause"), report.unusable_table, order=["uri"])
+            report.failures_by_cause = dict(sorted(map(tuple, table.groupBy("cause").count().collect())))
             named = [(row.uri, row.reason) for row in table.orderBy("uri").limit(MOST_NAMED).collect()]
         else:
             write_table([], schema.UNUSED_FILES, report.unusable_table)
@@ -263,6 +289,12 @@ class _Update:
 
     def _cache(self, frame: DataFrame) -> DataFrame:
         return self.caches.enter_context(cached(frame))
+
+
+def _with_cause(unusable: DataFrame) -> DataFrame:
+    """The words that a reason begins with, such as "too short", are the same for every file."""
+    cause = F.regexp_extract("reason", r"^[a-z]+(?: [a-z]+)*", 0)
+    return unusable.select(*schema.UNUSABLE.names, cause.alias("cause"))
 
 
 def _unusable(known: DataFrame, decoded: DataFrame | None) -> DataFrame:
