@@ -3,23 +3,24 @@
 import click
 
 from cratedig.cli.commands import index
-from cratedig.cli.main import run
+from cratedig.cli.job import Job
+from cratedig.cli.night import run_night
 from cratedig.cli.options import EFFORTS, index_option
 from cratedig.errors import CratedigError
-from cratedig.report.files import check_destination
-from cratedig.spark.session import running_session
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", nargs=-1, required=True, type=click.UNPROCESSED, metavar="SOURCE...")
 @index_option
-@click.option("--output", required=True, metavar="FOLDER", help="Gets relations/ (Parquet) and network.html.")
+@click.option("--output", required=True, metavar="FOLDER", help="Gets relations/, network.html and report.json.")
 @click.option("--effort", type=EFFORTS, help="Of `network`. Default: the last run's, else normal.")
 @click.pass_context
 def nightly(
     context: click.Context, arguments: tuple[str, ...], index_uri: str, output: str, effort: str | None
 ) -> None:
     """Run index, network and graph, and stop at the first that fails.
+
+    If index ends with code 3, having committed what storage delivered, the others run and that code is passed on.
 
     Other flags are those of `cratedig index`. Its --master, --config, --set and --debug hold for all three.
     """
@@ -37,13 +38,12 @@ def nightly(
         ["graph", *shared, "--output", f"{folder}/network.html"],
     ]
     try:
-        check_destination(f"{folder}/", [])
-        with running_session("nightly", master=given["master"], verbose=given["debug"]):
-            for step in steps:
-                if status := run(step):
-                    context.exit(status)
+        job = Job("nightly", **{flag: given[flag] for flag in ("master", "config", "overrides", "debug")})
     except CratedigError as error:
-        raise click.ClickException(str(error)) from error
+        raise click.UsageError(str(error)) from error
+    with job:
+        status = run_night(job, steps, index_uri, folder)
+    context.exit(status)
 
 
 if __name__ == "__main__":

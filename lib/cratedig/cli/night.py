@@ -1,0 +1,104 @@
+"""Index, network and graph in one application, and the one report that tells how the night went."""
+
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from cratedig import storage
+from cratedig.cli.job import Job
+from cratedig.cli.main import INCOMPLETE, attempt, invoke
+from cratedig.index.runs import collected_reports
+from cratedig.index.snapshot import Network, latest_snapshot
+from cratedig.report.files import check_destination
+from cratedig.spark.new_relations import count_new_relations
+from cratedig.spark.session import running_session
+from cratedig.spark.tasks import plain_errors
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+class NightReport(msgspec.Struct):
+    """docs/cluster.md describes the fields."""
+
+    status: str = "running"
+    exit_code: int | None = None
+    started: str = msgspec.field(default_factory=_now)
+    finished: str | None = None
+    errors: dict[str, str] = {}
+    failures_by_cause: dict[str, int] = {}
+    new_relations: dict[str, int] | None = None
+    seconds: dict[str, float] = {}
+    index: dict[str, Any] | None = None
+    network: dict[str, Any] | None = None
+
+
+def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str) -> int:
+    """Run the commands until one fails outright, and give the exit code. The report is written first and last."""
+    night = _Night(job, index_uri, folder)
+    if code := attempt(night.begin, debug=job.debug)[0]:
+        return code
+    with collected_reports() as reports:
+        if night.step("start", night.start):
+            for arguments in steps:
+                if not night.step(arguments[0], partial(invoke, arguments)):
+                    break
+        if "network" in reports:
+            night.step("compare", night.compare)
+    return attempt(partial(night.end, reports), debug=job.debug)[0] or night.code
+
+
+class _Night:
+    def __init__(self, job: Job, index_uri: str, folder: str) -> None:
+        self.job, self.index_uri, self.folder = job, index_uri, folder
+        self.report, self.code, self.began = NightReport(), 0, time.monotonic()
+
+    def begin(self) -> None:
+        check_destination(f"{self.folder}/", [])
+        self._write()
+
+    def start(self) -> None:
+        self.before = self._network()
+        self.spark = self.job.enter_context(running_session("nightly", master=self.job.master, verbose=self.job.debug))
+
+    def step(self, name: str, work: Callable[[], int | None]) -> bool:
+        """Whether the night can go on."""
+        began = time.monotonic()
+        code, message = attempt(work, debug=self.job.debug)
+        self.report.seconds[name] = round(time.monotonic() - began, 3)
+        if message:
+            self.report.errors[name] = message
+        if code and self.code in (0, INCOMPLETE):
+            self.code = code
+        return code in (0, INCOMPLETE)
+
+    def compare(self) -> None:
+        if after := self._network():
+            with plain_errors():
+                root = storage.normalize(self.index_uri)
+                self.report.new_relations = count_new_relations(self.spark, root, self.before, after)
+
+    def end(self, reports: dict[str, dict[str, Any]]) -> None:
+        report = self.report
+        report.status = {0: "ok", INCOMPLETE: "incomplete"}.get(self.code, "failed")
+        report.exit_code, report.finished = self.code, _now()
+        report.seconds["total"] = round(time.monotonic() - self.began, 3)
+        brief = {
+            job: {key: value for key, value in whole.items() if key != "settings"} for job, whole in reports.items()
+        }
+        report.index, report.network = brief.get("index"), brief.get("network")
+        report.failures_by_cause = report.index.pop("failures_by_cause") if report.index else {}
+        self._write()
+
+    def _network(self) -> Network | None:
+        snapshot = latest_snapshot(storage.normalize(self.index_uri))
+        return snapshot.network if snapshot else None
+
+    def _write(self) -> None:
+        text = msgspec.json.format(msgspec.json.encode(self.report)) + b"\n"
+        storage.write_bytes(storage.join(storage.normalize(self.folder), "report.json"), text)
