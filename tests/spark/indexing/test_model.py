@@ -35,6 +35,9 @@ def test_the_index_always_holds_what_the_model_does(spark, place):
         index(spark, f"{place}/music", root, prune=prune, settings=SETTINGS)
         if prune:
             indexed.clear()
+        for new in library.keys() - indexed.keys() if storage.is_s3(place) else ():  # the same bytes, so the same ETag
+            if moved := [old for old in indexed.keys() - library.keys() if indexed[old] == library[new]]:
+                del indexed[min(moved)]
         indexed.update(library)
 
     def remove_one():

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
+from pathlib import PurePath
 
 from pyspark.sql import DataFrame
 
@@ -22,7 +23,7 @@ def apply_shared_metadata(
     whole = storage.stat(table)
     parts = [whole] if whole else [info for info in storage.list_objects(table) if _is_part(info.uri)]
     # Named as saved work is, so that vacuum deletes what a killed run leaves; and numbered, since later rows win.
-    stem, ending = uuid.uuid4().hex[:24], ".bin" if whole else ".parquet"
+    stem, ending = uuid.uuid4().hex[:24], "".join(PurePath(table).suffixes[-2:]) if whole else ".parquet"
     originals = {storage.join(scratch, f"{stem}{number:08x}{ending}"): info for number, info in enumerate(parts)}
     for copy, info in originals.items():
         with storage.local_copy(info) as path:
