@@ -19,15 +19,15 @@ test: install
 kernels:
 	PYTHONPATH=lib $(BIN)/python -m tests.compile_kernels
 
-# The jobs by spark-submit on a standalone cluster. It takes nearly as long as all the other tests.
+# The jobs by spark-submit on a standalone cluster, with its faults.
 test-cluster: .venv/installed-for-tests
-	$(BIN)/pytest -q -m cluster tests/deploy
+	$(BIN)/pytest -q -m cluster $(TESTS)
 
 # The tests of the jobs on the oldest Spark that is supported.
 OLDEST ?= $(CURDIR)/.venv/oldest-spark
 test-oldest-spark: .venv/installed-for-tests
-	test -d $(OLDEST)/pyspark || $(BIN)/python -m pip install --quiet --target $(OLDEST) 'pyspark==4.0.*'
-	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(PYTEST) $(or $(TESTS),tests/spark)
+	test -d $(OLDEST)/pyspark || $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --target $(OLDEST) 'pyspark==4.0.*'
+	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(PYTEST) -m "not cluster" $(or $(TESTS),tests/spark tests/deploy/test_nightly.py)
 
 check: .venv/installed-for-tests
 	$(BIN)/ruff check .

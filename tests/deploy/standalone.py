@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,8 +21,14 @@ OWN_MOUNTS = ["unshare", "--map-root-user", "--mount"]
 START_SHUT_OUT = """
 mount --bind "$1" "$SPARK_HOME"
 mount -t tmpfs -o ro none "$HOME"
+mount -t tmpfs none "$5"
 "$2" start "$3"
 mount -t tmpfs -o ro none "$4"
+"""
+# The executors' Python. On the first worker it can write no file of over a block, as on a disk that is full.
+PYTHON_ON_A_FULL_DISK = """#!/bin/sh
+case $PWD in */worker-1/*) ulimit -f 1; export PYTHONDONTWRITEBYTECODE=1 ;; esac
+exec "$(dirname "$0")/environment/bin/python" "$@"
 """
 
 
@@ -41,6 +47,12 @@ def bare_environment():
 class Cluster:
     folder: Path
     url: str
+    endpoint: str  # of S3
+
+    @property
+    def drivers_own(self) -> Path:
+        """A folder where the executors have another, empty one."""
+        return self.folder / "unshared"
 
     def daemons(self) -> list[psutil.Process]:
         return [psutil.Process(int(file.read_text())) for file in sorted(self.folder.glob("cluster/*.pid"))]
@@ -55,59 +67,76 @@ class Cluster:
         return found
 
     @contextmanager
-    def submitting(self, job: str, *arguments: str, ship: bool = True) -> Iterator[subprocess.Popen]:
-        """The command of docs/cluster.md, which must succeed. The driver too has only the packed environment.
+    def submitting(
+        self,
+        job: str,
+        *arguments: str,
+        ship: bool = False,
+        python: str = "environment/bin/python",
+        conf: Sequence[str] = (),
+        code: int | None = 0,
+    ) -> Iterator[subprocess.Popen]:
+        """The command of docs/cluster.md, which must end with `code`, or is ended if that is None.
 
-        Unless `ship`, the executors use the copy that is unpacked already, as they would one in their image.
+        The driver too has only the packed environment. Unless `ship`, the executors use the copy that is unpacked
+        already, as they would one in their image.
         """
         command = [
             *(SPARK_HOME / "bin" / "spark-submit", "--master", self.url),
             *("--properties-file", CHECKOUT / "conf" / "spark-loopback.conf"),
             *(("--archives", "environment.tar.gz#environment") if ship else ()),
+            *(f"--conf={setting}" for setting in conf),
             *(CHECKOUT / "jobs" / f"{job}.py", *arguments),
         ]
         environment = bare_environment() | {
             "SPARK_HOME": str(SPARK_HOME),
             "SPARK_CONF_DIR": str(CHECKOUT / "conf"),
-            "PYSPARK_PYTHON": f"{'.' if ship else self.folder}/environment/bin/python",
+            "PYSPARK_PYTHON": f"{'.' if ship else self.folder}/{python}",
+            "AWS_ENDPOINT_URL": self.endpoint,
         }
         with self.log(job).open("w") as log:
             driver = subprocess.Popen(command, cwd=self.folder, env=environment, stdout=log, stderr=log)
         try:
             yield driver
-            assert driver.wait(timeout=900) == 0, self.log(job).read_text()
+            assert code is None or driver.wait(timeout=1500) == code, self.log(job).read_text()
         finally:
             driver.terminate()
             driver.wait()
             for copy in self.folder.glob("cluster/worker-*/app-*/*/environment"):  # a gigabyte for each executor
                 shutil.rmtree(copy, ignore_errors=True)
 
-    def submit(self, job: str, *arguments: str) -> None:
-        with self.submitting(job, *arguments, ship=False):
+    def submit(self, job: str, *arguments: str, **options) -> str:
+        """Gives the driver's messages."""
+        with self.submitting(job, *arguments, **options):
             pass
+        return self.log(job).read_text()
 
     def log(self, job: str) -> Path:
         return self.folder / f"{job}.log"
 
 
 @contextmanager
-def running_cluster(folder: Path) -> Iterator[Cluster]:
+def running_cluster(folder: Path, endpoint: str) -> Iterator[Cluster]:
     """The logs stay in `folder` afterwards."""
-    for name in ("spark", "home", "tmp", "cluster", "environment"):
+    for name in ("spark", "home", "tmp", "cluster", "environment", "unshared"):
         (folder / name).mkdir(parents=True)
+    (folder / "python-on-a-full-disk").write_text(PYTHON_ON_A_FULL_DISK)
+    (folder / "python-on-a-full-disk").chmod(0o755)
     environment = bare_environment() | {
         "SPARK_HOME": str(folder / "spark"),
         "HOME": str(folder / "home"),
         "TMPDIR": str(folder / "tmp"),
+        "AWS_ENDPOINT_URL": endpoint,
     }
     start = [*OWN_MOUNTS, "sh", "-ec", START_SHUT_OUT, "sh", SPARK_HOME, SCRIPT, folder / "cluster", CHECKOUT]
+    start.append(folder / "unshared")
     try:
         with subprocess.Popen(start, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as starting:
             subprocess.run([sys.executable, CHECKOUT / "deploy" / "pack.py", folder / "environment.tar.gz"], check=True)
             subprocess.run(["tar", "-xzf", "environment.tar.gz", "-C", "environment"], cwd=folder, check=True)
             url = starting.communicate()[0].strip()
         assert starting.returncode == 0
-        yield Cluster(folder, url)
+        yield Cluster(folder, url, endpoint)
     finally:
         subprocess.run([SCRIPT, "stop", folder / "cluster"], check=True)
         shutil.rmtree(folder / "environment")
