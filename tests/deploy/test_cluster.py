@@ -143,7 +143,6 @@ def test_lost_executors_cost_no_saved_batch(cluster, proxy, library, bucket):
         batches = map(staging.read_batch, staging.list_batches(f"{bucket}/index/work"))
         saved = [uri for batch in batches for uri in batch["uri"].to_pylist()]
     counts = requested(proxy, "GET", downloads)
-    print(f"{counts.total()} downloads of {FILES} files, of which {len(saved)} were saved")
     assert len(saved) > FILES / 2 and {counts[uri] for uri in saved} == {1}
     assert open_index(f"{bucket}/index").info()["tracks"] == FILES
 
