@@ -14,7 +14,7 @@ PATIENCE_SECONDS = 20.0  # a free machine starts an executor sooner; each furthe
 
 def count_executors(spark: SparkSession) -> int:
     """Those that are alive. There are none in local mode, where the driver runs the tasks."""
-    return max(0, len(spark.sparkContext.statusTracker()._jtracker.getExecutorInfos()) - 1)
+    return max(0, len(spark.sparkContext._jsc.sc().statusTracker().getExecutorInfos()) - 1)
 
 
 def is_local(master: str | None) -> bool:
