@@ -45,9 +45,9 @@ def played_by_hand(take, rate, seconds=24):
     for beat in np.arange(0.3, seconds - 0.5, 0.35):
         for pitch in (score.integers(43, 57), score.integers(60, 80)):
             vibrato = hands.uniform(0, 0.3) * np.sin(2 * np.pi * (hands.uniform(4, 7) * time + hands.random()))
-            phase = np.cumsum(440 * 2 ** ((pitch + hands.normal(0, 0.12) + vibrato - 69) / 12)) * 2 * np.pi / rate
+            phase = np.cumsum(440 * 2 ** ((pitch + hands.normal(0, 0.18) + vibrato - 69) / 12)) * 2 * np.pi / rate
             envelopes = np.sin(np.pi * (time / 0.7) ** hands.uniform(0.25, 0.8, (4, 1))) * hands.uniform(0.3, 1, (4, 1))
             envelopes *= 1 + 0.7 * np.sin(2 * np.pi * (hands.uniform(1, 6, (4, 1)) * time + hands.random((4, 1))))
             note = (envelopes * np.sin(np.arange(1, 5)[:, None] * phase)).sum(axis=0)
-            samples[round((beat + hands.normal(0, 0.04)) * rate) :][: len(note)] += note
+            samples[round((beat + hands.normal(0, 0.055)) * rate) :][: len(note)] += note
     return (0.05 * samples + hands.normal(0, 0.02, len(samples))).astype(np.float32)

@@ -14,7 +14,7 @@ from torch.nn import functional as F
 from cratedig.features.network import run_network
 from training.train import BYTE_STEPS, SEED, examples
 
-FRAMES, STEPS, BATCH, TEMPERATURE = 24, 3000, 96, 0.07
+FRAMES, STEPS, BATCH, TEMPERATURE = 24, 2500, 96, 0.07
 
 
 def new_embedding() -> nn.Module:
@@ -39,7 +39,7 @@ def train(work: Path) -> None:
     torch.manual_seed(SEED)
     network, rng, losses = new_embedding(), np.random.default_rng(SEED), []
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, STEPS, pct_start=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 2e-3, STEPS, pct_start=0.05)
     for step in range(STEPS):
         chosen = 2 * rng.choice(len(bands), BATCH, replace=False)
         starts, shifts = (
@@ -48,6 +48,14 @@ def train(work: Path) -> None:
         )
         sides = zip(np.concatenate([chosen, chosen + 1]), starts, shifts, strict=True)
         patches = np.stack([np.roll(frames[side, :, at : at + FRAMES], shift, 2) for side, at, shift in sides])
+        # Real mixes alone teach nothing at first, so many give way to their source with a share of the other's bits.
+        eased = rng.random(patches[BATCH:].shape[:3] + (16,)).repeat(8, 3) < rng.uniform(0.3, 1, (BATCH, 1, 1, 1))
+        eased &= rng.random((BATCH, 1, 1, 1)) > 0.7 * step / STEPS
+        again = [
+            np.roll(frames[side, :, at : at + FRAMES], rng.integers(-9, 10), 2)
+            for side, at in zip(chosen, starts[BATCH:], strict=True)
+        ]
+        patches[BATCH:] = np.where(eased, again, patches[BATCH:])
         sources, mixes = embed(network, patches).chunk(2)
         alike, own = mixes @ sources.T / TEMPERATURE, torch.arange(BATCH)
         loss = (F.cross_entropy(alike, own) + F.cross_entropy(alike.T, own)) / 2

@@ -1,6 +1,7 @@
 """Where the benchmarks' corpora are, building each on first use.
 
-    python -m tests.bench.corpora [dev] [holdout] [other] [hard-dev] [hard-holdout] [versions] [other-versions] [awkward]
+    python -m tests.bench.corpora [dev] [holdout] [other] [hard-dev] [hard-holdout]
+                                  [versions] [other-versions] [awkward]
 
 They lie under $CRATEDIG_BENCH, by default ~/.cache/cratedig-bench. Building takes Debian or Ubuntu with ffmpeg and
 espeak-ng, and for `versions` also fluidsynth, fluid-soundfont-gm and timgm6mb-soundfont.

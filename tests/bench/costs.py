@@ -27,7 +27,7 @@ SOURCE_TRACKS = 20_000
 
 
 def fit():
-    """Stored peaks and frames of real music that neither shard holds, as `network` uses them, against a small and a full one."""
+    """Stored real music that neither shard holds, as `network` uses it, against a small shard and a full one."""
     index, work = scale.grown(100), corpora.work() / "grown"
     with Session() as session:
         session.run("index", scale.CORPUS / "outsiders", "--index", work / "outsiders")

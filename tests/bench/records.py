@@ -83,9 +83,7 @@ def main():
     with Session() as session:
         session.run("index", arguments.catalog, "--index", fresh(index.name))
         facts = cratedig.open_index(index).info()
-        print(
-            f"{facts['tracks']} tracks, {facts['hours']:.1f} h, {facts['bytes'] / facts['hours'] / 1e6:.3f} MB an hour\n"
-        )
+        table([{"Tracks": facts["tracks"], "Hours": facts["hours"], "MB": facts["bytes"] / 1e6}])
         searched = among_distractors(index) if arguments.distractors else index
         for folder, pairs in [*sets, *([(arguments.unrelated, [])] if arguments.unrelated else [])]:
             for effort in arguments.effort or ["fast", "normal", "deep"]:

@@ -14,7 +14,9 @@ from tests.crates import RATE, frames_of, music, peaks_of
 
 def plain_layer(values, arrays, number, dilation):
     weights = arrays[f"weights{number}"]
-    spread = np.zeros((*weights.shape[:2], *((size - 1) * step + 1 for size, step in zip(weights.shape[2:], dilation))))
+    spread = np.zeros(
+        (*weights.shape[:2], *((size - 1) * step + 1 for size, step in zip(weights.shape[2:], dilation, strict=True)))
+    )
     spread[..., :: dilation[0], :: dilation[1]] = weights
     padded = np.pad(values, ((0, 0), (spread.shape[2] // 2,) * 2, (spread.shape[3] // 2 * bool(number),) * 2))
     sums = np.concatenate([scipy.signal.correlate(padded, one, "valid") for one in spread])

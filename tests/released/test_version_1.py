@@ -9,16 +9,24 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pyarrow as pa
 import pytest
+from msgspec.structs import replace
 
 import cratedig
 import cratedig.spark
 from cratedig.audio.decode import read_samples
 from cratedig.features import packing
 from cratedig.features.gridhash import signature
+from cratedig.index.files import read_parquet, write_parquet
+from cratedig.index.runs import leased_run
 from cratedig.index.shard_reader import ShardReader
+from cratedig.index.snapshot import commit
 from cratedig.index.upkeep import check, compact
 from cratedig.match.landmarks.catalog import sorted_postings
+from cratedig.spark.estimates import estimate_network
+from cratedig.spark.indexing import job
+from cratedig.storage.sources import list_audio
 from tests.crates import RATE, cut, matched, name_of, put, sampling
 
 HERE = Path(__file__).parent
@@ -76,6 +84,64 @@ def test_it_can_be_extended_and_its_features_and_relations_live_on(spark, index,
         query = put(tmp_path / f"{live}.wav", cut(other, 3, 12) if live else other)
         best = cratedig.spark.covers(spark, extended, query, live=live, candidates=1).where("rank = 1").first()
         assert best.track == "/music/other.mp3"
+
+
+def at_home(index, folder):
+    """The index as if its tracks had been indexed from this folder, with nothing else changed."""
+    shard, listed = index.snapshot.catalog.shards[0], {name_of(info.uri): info for info in list_audio([folder])}
+    tracks = read_parquet(index.uri, shard.tracks)
+    rows = tracks.to_pylist()
+    for row in (row for row in rows if name_of(row["uri"]) in listed):
+        row |= {name: getattr(listed[name_of(row["uri"])], name) for name in ("uri", "size", "version")}
+    with leased_run(index.uri, "index") as run:
+        file = write_parquet(index.uri, "tracks", run.name, [pa.Table.from_pylist(rows, tracks.schema)], tracks.schema)
+        catalog = replace(index.snapshot.catalog, shards=(replace(shard, tracks=file),))
+        commit(index.uri, index.snapshot, run.name, catalog=catalog)
+    return cratedig.open_index(index.uri)
+
+
+def test_it_says_once_that_it_has_no_frames(index, caplog):
+    assert (index.info()["format_version"], index.info()["tracks_without_frames"]) == (1, 3)
+    index.identify(MUSIC / "song.mp3")
+    assert not caplog.messages
+    index.samples([MUSIC / "song.mp3", MUSIC / "other.mp3"], effort="deep")
+    assert ["no frames for 3" in message for message in caplog.messages] == [True]
+
+
+def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, tmp_path, monkeypatch):
+    music = shutil.copytree(MUSIC, tmp_path / "music", ignore=shutil.ignore_patterns("other.mp3"))
+    before = at_home(index, music)
+    backwards = put(
+        tmp_path / "q.flac", sampling(91, cut(read_samples(MUSIC / "source.mp3", rate=RATE), 12, 17)[::-1], [4])
+    )
+    assert not matched(before.samples(backwards, effort="deep"))
+
+    def die(*_, **__):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as killed, pytest.raises(KeyboardInterrupt):
+        killed.setattr(job, "build_shards", die)
+        cratedig.spark.index(spark, music / "song.mp3", index.uri)
+    assert cratedig.open_index(index.uri).snapshot == before.snapshot
+    report = cratedig.spark.index(spark, music / "song.mp3", index.uri)  # source.mp3 is there too, though not named
+    assert (report.added, report.decoded, report.storage_failures, report.complete) == (2, 0, 0, True)
+
+    after = cratedig.open_index(index.uri)
+    facts = after.info()
+    assert (facts["format_version"], facts["tracks"], facts["tracks_without_frames"], check(after)) == (2, 3, 1, [])
+    assert described(after) == described(before) and all(
+        len(shard.extras) == 2 for shard in after.snapshot.catalog.shards
+    )
+    assert matched(after.samples(backwards, effort="deep")) == {"source.mp3"}
+    assert matched(after.samples(MUSIC / "other.mp3")) == {"other.mp3"}
+    estimate = estimate_network(spark, after, None)
+    assert (estimate["new_recordings"], estimate["recordings_matched_again_for_their_new_frames"]) == (0, 2)
+    assert not cratedig.spark.index(spark, music, index.uri).committed
+
+
+def described(index):
+    shards = (ShardReader(index.uri, shard).tracks for shard in index.snapshot.catalog.shards)
+    return {(row["uri"], row["title"], row["year"], row["digest"]) for tracks in shards for row in tracks.to_pylist()}
 
 
 def test_the_documented_duckdb_queries_read_it(index, monkeypatch):

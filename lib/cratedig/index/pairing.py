@@ -69,6 +69,7 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
     searched, names = np.array([member.searched for member in tracks.members]), np.array(list(digests.values()))
     if source.frames and target.frames:
         source.frames.fetch(member.recording for member in queries.members)
+    effort = plan.effort.given(bool(source.frames and target.frames))
     for member in queries.members:
         wanted = np.zeros(len(target.timeline.starts), bool)
         # No song samples a later one, and that pair is met the other way round.
@@ -76,7 +77,7 @@ def _evidence(root: str, plan: SearchPlan, queries: Roster, tracks: Roster) -> I
         if not wanted.any():
             continue
         seconds = float(source.timeline.seconds[member.recording])
-        query = Query(source.recording_peaks(member.recording), seconds, plan.fingerprint.peak_ranks, plan.effort)
+        query = Query(source.recording_peaks(member.recording), seconds, plan.fingerprint.peak_ranks, effort)
         threshold, releases = plan.threshold(seconds), 0
         elders = {other.recording for other in tracks.members if other.precedes(member)}
         kin = Kin(stored_recording(source, member.recording), target)

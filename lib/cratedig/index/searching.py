@@ -96,7 +96,8 @@ class SearchPlan:
     def find(self, reader: ShardReader, uri: str, seconds: float, features: bytes) -> Iterator[Row]:
         """The FINDINGS of one query in one shard."""
         peaks, frames = unpack_query(features)
-        query, threshold = Query(peaks, seconds, self.query_ranks, self.effort), self.threshold(seconds)
+        effort = self.effort.given(reader.shard.has_frames)
+        query, threshold = Query(peaks, seconds, self.query_ranks, effort), self.threshold(seconds)
         kin = Kin(Heard(query.peaks, seconds), reader)
         for number, passages in self._passages(query, frames, reader, threshold).items():
             # A song that is itself in the catalog must not hide its sources.

@@ -16,7 +16,7 @@ from cratedig.storage import ObjectInfo
 
 # Only files named as cratedig names them are ever deleted, whatever else is kept beside an index.
 DATA_FILE = re.compile(r"[a-z]+/(?P<run>\d{8}T\d{6}Z_[0-9a-f]{8})-[0-9a-f]{12}\.parquet")
-WORK_FILE = re.compile(r"work/(index|network)-[0-9a-f]{16}/[0-9a-f]{32}\.(bin|parquet)")
+WORK_FILE = re.compile(r"work/(index|network)-[0-9a-f]{16}/[0-9a-f]{32}(\.[^/]*)?")
 LEASE_FILE = re.compile(r"leases/\d{8}T\d{6}Z_[0-9a-f]{8}")
 
 

@@ -39,7 +39,7 @@ def match_pair(
     if not len(query) or not len(track):
         return []
     seconds = float(query.seconds[-1]) + 0.01
-    prepared = Query(query, seconds, max(fingerprint.peak_ranks, int(query.rank.max()) + 1), effort)
+    prepared = Query(query, seconds, max(fingerprint.peak_ranks, int(query.rank.max()) + 1), effort.given(bool(frames)))
     catalog, least = MemoryCatalog([track], [float(track.seconds[-1])], fingerprint), pair_threshold(seconds, effort)
     if not frames or not effort.frames:
         return search(prepared, catalog, threshold=least, candidates=1).get(0, [])

@@ -16,8 +16,6 @@ from cratedig.match.landmarks.verify import Alignment
 
 # Peaks that score this many times the threshold need no second opinion.
 SURE = 2.5
-# Where the frames do not bear the peaks out, those lose up to this much.
-DOUBT_NATS = 8.0
 # The peaks describe a passage more exactly, if they find this share of the threshold and of its length.
 DESCRIBING_SCORE, DESCRIBING_LENGTH = 0.8, 0.6
 SAME_SEMITONES, SAME_TEMPO = 0.5, 0.05
@@ -81,23 +79,25 @@ def _combined(
     peaks = by_peaks[0].score if by_peaks else 0.0
     if peaks >= SURE * threshold or (peaks >= threshold and not finding):
         return by_peaks
-    score = max(peaks - DOUBT_NATS, finding.score if finding else 0.0)
+    score = max(peaks - search.effort.doubt, finding.score if finding else 0.0)
     if not finding or score > finding.score or (score < threshold and not listed):
-        return _rescored(by_peaks, score, threshold)
+        return _rescored(by_peaks, score, threshold, search.effort.doubt)
     whole = describe(finding, search.frames, search.stored.fine(number), every_play=score >= threshold)
     if peaks >= DESCRIBING_SCORE * threshold and not whole.backwards:
-        best, matched = by_peaks[0], peaks >= threshold + DOUBT_NATS
+        best, matched = by_peaks[0], peaks >= threshold + search.effort.doubt
         same = abs(best.semitones - whole.semitones) < SAME_SEMITONES and abs(best.tempo / whole.tempo - 1) < SAME_TEMPO
         long_enough = best.track_end - best.track_start >= DESCRIBING_LENGTH * (whole.track_end - whole.track_start)
         if matched and whole.replayed:
             return by_peaks
         if same and (peaks >= threshold or long_enough):
-            return _rescored([replace(best, replayed=whole.replayed), *by_peaks[1:]], score, threshold)
+            return _rescored(
+                [replace(best, replayed=whole.replayed), *by_peaks[1:]], score, threshold, search.effort.doubt
+            )
     return [whole]
 
 
-def _rescored(passages: list[Passage], score: float, threshold: float) -> list[Passage]:
+def _rescored(passages: list[Passage], score: float, threshold: float, doubt: float) -> list[Passage]:
     """The best passage with this score, and if that makes a match, the others that the peaks leave no doubt of."""
     best = [replace(passage, score=score) for passage in passages[:1]]
-    others = (replace(one, score=min(score, one.score)) for one in passages[1:] if one.score >= threshold + DOUBT_NATS)
+    others = (replace(one, score=min(score, one.score)) for one in passages[1:] if one.score >= threshold + doubt)
     return [*best, *others] if best and best[0].is_match(threshold) else best

@@ -26,17 +26,23 @@ class FrameEffort:
     seeds: int
     judged: int
     judged_from_peaks: int
+    # On released records, so much evidence (see judge.py) is as common by chance as the peaks' `chance_score`.
+    chance_evidence: float
+    # Where the frames do not bear the peaks out, those lose up to this many nats.
+    doubt: float
 
 
 NORMAL = FrameEffort(
-    Reach(resampled=12, stretched=(0, 2, 4, 6), tempo=1.45, tempo_unshifted=1.5, backwards=False),
+    Reach(resampled=9, stretched=(0, 2, 4), tempo=1.45, tempo_unshifted=1.5, backwards=False),
     repeat=0.3,
-    skipped=0,
+    skipped=3,
     seeds=150,
     judged=8,
     judged_from_peaks=4,
+    chance_evidence=8.8,
+    doubt=5.0,
 )
-FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=2)
+FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=3, chance_evidence=7.6, doubt=3.0)
 DEEP = FrameEffort(
     Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True),
     repeat=0.55,
@@ -44,4 +50,6 @@ DEEP = FrameEffort(
     seeds=400,
     judged=60,
     judged_from_peaks=10,
+    chance_evidence=8.8,
+    doubt=5.0,
 )

@@ -8,6 +8,7 @@ import numpy as np
 from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS
 from cratedig.features.peaks import Peaks
 from cratedig.match.frames.detail import RANKS, compare_peaks, exact_alignments
+from cratedig.match.frames.effort import FrameEffort
 from cratedig.match.frames.hypotheses import surprise
 from cratedig.match.frames.likeness import Likeness, likeness
 from cratedig.match.frames.lines import Line
@@ -21,9 +22,8 @@ from cratedig.match.landmarks.verify import Alignment
 # deviation of the slow patterns; a cut and a slip; a nat against the shift and tempo; a nat of exactly aligned
 # peaks; and the root of the nats of roughly aligned ones.
 SLOW, CUT, SLIP, SURPRISE, EXACT, ROUGH = 0.3, 1.05, 0.2, 0.15, 0.22, 0.1
-# On released records, so much evidence is as common by chance as an effort's `chance_score`, and each unit more as
-# rare as so many nats more. That puts frames and peaks under one threshold.
-CHANCE_EVIDENCE, NATS_PER_UNIT = 8.8, 3.5
+# A unit of evidence is worth so many nats of the peaks' score, which puts both under one threshold.
+NATS_PER_UNIT = 3.5
 # Peaks align this well anywhere.
 CHANCE_NATS = 8.0
 # And this well in some stretch of any other performance.
@@ -49,14 +49,24 @@ class Finding(NamedTuple):
 
 
 def judge(
-    query: Query, window: Window, line: Line, track: np.ndarray, recording: Peaks, known_nats: float = 0.0
+    query: Query,
+    effort: FrameEffort,
+    window: Window,
+    line: Line,
+    track: np.ndarray,
+    recording: Peaks,
+    known_nats: float = 0.0,
 ) -> Finding | None:
     """The best path around the line. `known_nats` is the score of the peaks' alignment that the line came from."""
     paths = [(path, likeness(path.track, path.query)) for path in trace(window, track, line)]
     heights = [_by_frames(line, *pair) for pair in paths]
     hopeful = (pair for pair, height in zip(paths, heights, strict=True) if height >= max(heights) - HOPELESS)
-    findings = (_weighed(query, window, line, *pair, recording, known_nats) for pair in hopeful)
-    return max(findings, key=lambda finding: finding.score, default=None)
+    findings = [_weighed(query, effort, window, line, *pair, recording, known_nats) for pair in hopeful]
+    best = max(findings, key=lambda finding: finding.score, default=None)
+    # A longer path that is nearly as good shows better whether it is another performance.
+    return best and best._replace(
+        replayed=any(one.replayed for one in findings if one is best or not len(one.path.cuts))
+    )
 
 
 def _by_frames(line: Line, path: Path, alike: Likeness) -> float:
@@ -65,7 +75,14 @@ def _by_frames(line: Line, path: Path, alike: Likeness) -> float:
 
 
 def _weighed(
-    query: Query, window: Window, line: Line, path: Path, alike: Likeness, recording: Peaks, known_nats: float
+    query: Query,
+    effort: FrameEffort,
+    window: Window,
+    line: Line,
+    path: Path,
+    alike: Likeness,
+    recording: Peaks,
+    known_nats: float,
 ) -> Finding:
     low, high = int(path.frames.min()), int(path.frames.max())
     peaks = recording.between((low - 0.5) * FRAME_SECONDS, (high + 0.5) * FRAME_SECONDS)
@@ -85,7 +102,7 @@ def _weighed(
     observed = max(known_nats, best.score + sum(max(0.0, other.score - REPLAYED_NATS) for other in others))
     observed += TEMPO_NATS * max(0.0, abs(math.log(abs(line.tempo))) - PLAYED_TEMPO)
     return Finding(
-        score=max(0.0, query.effort.chance_score + NATS_PER_UNIT * (evidence - CHANCE_EVIDENCE)),
+        score=max(0.0, query.effort.chance_score + NATS_PER_UNIT * (evidence - effort.chance_evidence)),
         replayed=line.tempo > 0 and expected - observed > SHORTFALL_NATS,
         semitones=detail.semitones if detail.sharpness > CHANCE_NATS else semitones,
         window=window,

@@ -92,7 +92,7 @@ class FrameSearch:
 
     def _judged(self, window: Window, number: int, line: Line, known_nats: float = 0.0) -> Finding | None:
         track, peaks = self.stored.fine(number), self.catalog.recording_peaks(number)
-        return judge(self.query, window, refined(window, track, line), track, peaks, known_nats)
+        return judge(self.query, self.effort, window, refined(window, track, line), track, peaks, known_nats)
 
     def _hours(self, wanted: np.ndarray) -> float:
         return float(self.catalog.timeline.seconds[wanted].sum()) / 3600

@@ -1,5 +1,6 @@
 """A few minutes of a query's frames, prepared once for every shard that they meet."""
 
+import itertools
 import math
 from functools import cached_property
 
@@ -72,7 +73,7 @@ class Window:
 def windows_of(frames: Frames) -> list[Window]:
     count = math.ceil(len(frames.outlines) * 2 / WINDOW_FRAMES)
     edges = [len(frames.outlines) * number // count * 2 for number in range(count + 1)] if count else []
-    return [Window(frames, first, last + OVERLAP_FRAMES) for first, last in zip(edges, edges[1:], strict=False)]
+    return [Window(frames, first, last + OVERLAP_FRAMES) for first, last in itertools.pairwise(edges)]
 
 
 @kernel

@@ -34,12 +34,17 @@ class Effort:
     weakest_at_speed: float = 0.0
     # Whether to list every place at which a recording holds the passage; see places.py.
     every_place: bool = False
-    # Whether to keep only the collisions that a sampler would make: resampled, or shifted by whole semitones.
-    plain_only: bool = False
+    # Whether to look a repeated passage up once, and keep only collisions that are resampled or whole semitones off.
+    thrifty: bool = False
     # The budgets are for a small shard, and grow as this power of its size.
     budget_growth: float = 0.5
     # How frames are searched, in a shard that has them.
     frames: frame_efforts.FrameEffort | None = None
+    # The effort for a recording or a shard without frames, where that is another: the peaks must then try harder.
+    alone: "Effort | None" = None
+
+    def given(self, has_frames: bool) -> "Effort":
+        return self if has_frames else self.alone or replace(self, frames=None)
 
 
 IDENTIFY = Effort(
@@ -59,7 +64,7 @@ IDENTIFY = Effort(
     weakest_at_speed=4.0,
     every_place=True,
 )
-NORMAL = Effort(
+_NORMAL_ALONE = Effort(
     semitones=6.2,
     tempo=1.43,
     weakest=4.5,
@@ -68,20 +73,35 @@ NORMAL = Effort(
     sweeps=1000,
     verifications=60,
     chance_score=15.0,
-    frames=frame_efforts.NORMAL,
 )
-FAST = replace(
-    NORMAL,
+_FAST_ALONE = replace(
+    _NORMAL_ALONE,
     weakest=2.5,
     weakest_in_background=2.8,
     holders_per_hour=3.0,
     sweeps=400,
     verifications=30,
     chance_score=12.5,
+)
+NORMAL = replace(
+    _NORMAL_ALONE,
+    holders_per_hour=4.0,
+    thrifty=True,
+    budget_growth=0.2,
+    frames=frame_efforts.NORMAL,
+    alone=_NORMAL_ALONE,
+)
+FAST = replace(
+    _FAST_ALONE,
+    weakest_in_background=3.2,
+    holders_per_hour=2.2,
+    thrifty=True,
+    budget_growth=0.05,
     frames=frame_efforts.FAST,
+    alone=_FAST_ALONE,
 )
 DEEP = replace(
-    NORMAL,
+    _NORMAL_ALONE,
     weakest=8.0,
     weakest_in_background=14.0,
     holders_per_hour=30.0,

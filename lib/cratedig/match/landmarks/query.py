@@ -8,7 +8,7 @@ import numpy as np
 from cratedig.features.peaks import Peaks
 from cratedig.match.landmarks.effort import Effort
 from cratedig.match.landmarks.evidence import Model, model_for
-from cratedig.match.landmarks.repeats import background
+from cratedig.match.landmarks.repeats import BLOCK_TICKS, Background, background
 from cratedig.match.landmarks.view import View, view_of
 
 # Fewer peaks than this cannot reach any threshold.
@@ -43,12 +43,19 @@ class Query:
         if len(self.peaks) < FEWEST_PEAKS:
             return []
         views = [(self.view, self.effort.weakest)]
-        if (
-            self.effort.weakest_in_background
-            and len(repeating := background(self._local_view, self.ranks)) >= FEWEST_PEAKS
-        ):
+        if self.effort.weakest_in_background and len(repeating := self._background.peaks) >= FEWEST_PEAKS:
             views.append((view_of(repeating, BACKGROUND_REUSE_SHARE), self.effort.weakest_in_background))
         return views
+
+    @cached_property
+    def _background(self) -> Background:
+        return background(self._local_view, self.ranks)
+
+    def worth_probing(self, view: View, probes: np.ndarray) -> np.ndarray:
+        """The background is the same on every pass of a loop, so a thrifty search looks each passage of it up once."""
+        if view is self.view or not self.effort.thrifty:
+            return probes
+        return probes.take(np.flatnonzero(self._background.distinct.take(probes["tick"] // BLOCK_TICKS, mode="clip")))
 
     @cached_property
     def by_pitch(self) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,8 @@ A loop is the same on every pass and what plays over it is not. Each block of th
 like it, and the peaks on which they agree make a second view in which a looped sample stands much higher.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cratedig.compiled import kernel
@@ -14,7 +16,7 @@ BLOCK_TICKS = 500
 BLOCKS_AT_ONCE = 60
 # A loop comes round again after 0.8 to 30 s.
 SHORTEST_LAG, LONGEST_LAG = 200, 7500
-MOST_LAGS = 6
+MOST_LAGS, LIKEST_LAGS = 6, 2
 # Two peaks this near in frequency vote for their lag, for less if either is easy to hit.
 SAME_HZ, CHANCE_DISCOUNT = 1.5, 20.0
 # A lag needs this many votes and this share of the block's best, and must lie this many ticks from a better one.
@@ -24,9 +26,14 @@ AGREE_TICKS, AGREE_HZ, HALF_WEIGHT_RANK = 6.0, 2.5, 30.0
 LEAST_SUPPORT = 0.1
 
 
-def background(view: View, ranks: int) -> Peaks:
-    """The peaks under `ranks` of what repeats in the view. Where nothing does, there are none."""
-    parts = []
+class Background(NamedTuple):
+    peaks: Peaks  # where nothing repeats, there are none
+    distinct: np.ndarray  # for each block, whether none of its likest blocks is an earlier distinct one
+
+
+def background(view: View, ranks: int) -> Background:
+    """The peaks under `ranks` of what repeats in the view."""
+    parts, distinct = [], np.zeros(int(view.seconds[-1] / TICK_SECONDS) // BLOCK_TICKS + 2, bool)
     span = BLOCKS_AT_ONCE * BLOCK_TICKS
     # One block more on either side gives the peaks at the edges their rivals.
     reach = LONGEST_LAG + 2 * BLOCK_TICKS + RIVAL_TICKS
@@ -39,10 +46,13 @@ def background(view: View, ranks: int) -> Peaks:
         hertz = hertz_of(near.semitones)
         blocks = min(BLOCKS_AT_ONCE + 2, max(0, ticks[-1]) // BLOCK_TICKS + 1)
         lags = _best_lags(_lag_votes(ticks, hertz, near.chance, np.argsort(hertz), blocks))
+        for block, likest in enumerate(lags[1 : BLOCKS_AT_ONCE + 1, :LIKEST_LAGS], first // BLOCK_TICKS):
+            others = np.rint(block + likest[likest < 0] / BLOCK_TICKS).astype(np.int64)
+            distinct[block] = not distinct[others[others >= 0]].any()
         times, frequencies, strength = _overlay(ticks, hertz, near.rank, lags)
         peaks = ranked_peaks(np.rint(times).astype(np.int64) + origin, frequencies, strength, ranks)
         parts.append(peaks.between(max(0, first - 0.5) * TICK_SECONDS, (first + span - 0.5) * TICK_SECONDS))
-    return Peaks.join(parts)
+    return Background(Peaks.join(parts), distinct)
 
 
 @kernel

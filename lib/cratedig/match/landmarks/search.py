@@ -104,7 +104,7 @@ def best_passages(
 def collisions_of(probes: np.ndarray, catalog: Catalog, effort: Effort) -> np.ndarray:
     postings, holders = catalog.postings(probes["hash"]), _holders(catalog, effort)
     found = join(probes, postings, semitones=effort.semitones, tempo=effort.tempo * TEMPO_SLACK, holders=holders)
-    return plain_collisions(found) if effort.plain_only else found
+    return plain_collisions(found) if effort.thrifty else found
 
 
 def _collisions(
@@ -113,7 +113,7 @@ def _collisions(
     """Those of each view in turn; then, unless the spans `matched` by now fill the window, those at other speeds."""
     effort = query.effort
     for view, weakest in query.probed_views:
-        probes = make_probes(view.peaks, start, end, weakest)
+        probes = query.worth_probing(view, make_probes(view.peaks, start, end, weakest))
         collisions = collisions_of(probes, catalog, effort)
         work_done.update(probes=len(probes), collisions=len(collisions))
         yield view, collisions

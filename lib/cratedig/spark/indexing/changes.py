@@ -56,6 +56,8 @@ def compare(
     compared = counted(_joined(listing, index, catalog, within(notes.scopes)))
     if compared.states[GONE]:
         compared = counted(_with_gone_confirmed(compared.files))
+    if compared.states[INCOMPLETE]:
+        compared = counted(_with_incomplete_confirmed(compared.files))
     may_link_out = bool(compared.states[NEW] and compared.states[ELSEWHERE])
     if notes.linked or may_link_out:
         compared = counted(_with_links_marked(compared.files, may_link_out))
@@ -94,7 +96,7 @@ def _state(stored: Catalog, catalog: Catalog, inside: Column) -> Column:
     same = (F.col("version") == F.col("known_version")) & (F.col("size") == F.col("known_size"))
     if catalog.code_page:  # tags that were read in another are read again
         same &= F.coalesce("code_page", F.lit(catalog.code_page)) == catalog.code_page
-    lacking = [shard.name for shard in stored.shards if set(catalog.extras) - shard.extras.keys()]
+    lacking = [one.name for one in stored.shards if set(catalog.extras) - one.extras.keys() or not one.has_frames]
     return (
         F.when(F.col("known_version").isNull(), NEW)
         .when(listed & ~same, F.when(is_track, CHANGED).otherwise(NEW))
@@ -113,6 +115,14 @@ def _with_gone_confirmed(files: DataFrame) -> DataFrame:
     state = F.when(found == whereabouts.ABSENT, GONE).when(found == whereabouts.PRESENT, ELSEWHERE)
     sought = looked_for(files.where(F.col("state") == GONE)).withColumn("state", state.otherwise(UNREACHABLE))
     return files.where(F.col("state") != GONE).unionByName(sought.drop("whereabouts"))
+
+
+def _with_incomplete_confirmed(files: DataFrame) -> DataFrame:
+    """A track outside the sources gains its features only if its file is still there. Otherwise it stays as it is."""
+    unlisted = (F.col("state") == INCOMPLETE) & ~F.col("listed")
+    state = F.when(F.col("whereabouts") == whereabouts.PRESENT, INCOMPLETE).otherwise(ELSEWHERE)
+    sought = looked_for(files.where(unlisted)).withColumn("state", state)
+    return files.where(~unlisted).unionByName(sought.drop("whereabouts"))
 
 
 def _with_links_marked(files: DataFrame, outside_too: bool) -> DataFrame:

@@ -188,7 +188,13 @@ class _Update:
             left, self.report.decoded, mean_size, self.catalog, self.folder, scratch, batch_files, self.progress
         )
         self.report.storage_failures = failed = causes.total()
-        self.report.complete = failed < count and failed <= self.request.settings.storage.failure_share * count
+        if older := compared.states[changes.INCOMPLETE]:  # these are in the index, whatever storage does
+            self.progress.say(f"Read again, to add features that the index lacked: {older:,} of its tracks.")
+            count -= older
+            new = todo.where(F.col("state") != changes.INCOMPLETE)
+            failed = failures.join(new, "uri", "left_semi").count() if failures else 0
+        share = self.request.settings.storage.failure_share
+        self.report.complete = not failed or (failed < count and failed <= share * count)
         staged = decoding.staged(self.spark, self.folder) or frame_of(self.spark, [], staging.STAGED)
         decoded = self._cache(staged.join(todo, schema.OBJECT.names, "inner").dropDuplicates(["uri"]))
         if not compared.states[changes.INCOMPLETE]:
