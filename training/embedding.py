@@ -49,7 +49,7 @@ def train(work: Path) -> None:
         sides = zip(np.concatenate([chosen, chosen + 1]), starts, shifts, strict=True)
         patches = np.stack([np.roll(frames[side, :, at : at + FRAMES], shift, 2) for side, at, shift in sides])
         # Real mixes alone teach nothing at first, so many give way to their source with a share of the other's bits.
-        eased = rng.random(patches[BATCH:].shape[:3] + (16,)).repeat(8, 3) < rng.uniform(0.3, 1, (BATCH, 1, 1, 1))
+        eased = rng.random((BATCH, 2, FRAMES, 16)).repeat(8, 3) < rng.uniform(0.3, 1, (BATCH, 1, 1, 1))
         eased &= rng.random((BATCH, 1, 1, 1)) > 0.7 * step / STEPS
         again = [
             np.roll(frames[side, :, at : at + FRAMES], rng.integers(-9, 10), 2)

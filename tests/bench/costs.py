@@ -18,7 +18,7 @@ from cratedig.match.landmarks.query import Query
 from cratedig.match.landmarks.search import alignments
 from cratedig.match.samples import find_samples
 from cratedig.settings import IndexSettings
-from cratedig.spark.queries import BLOCK_SECONDS
+from cratedig.spark.relations.rosters import BLOCK_SECONDS
 from tests.bench import corpora, scale
 from tests.bench.measure import Session, table
 
@@ -41,7 +41,7 @@ def fit():
         for n, whole in zip(numbers, map(source.frames.of, numbers), strict=True)
     ]
 
-    def per_hour(reader, effort):
+    def per_hour(reader, effort, queries):
         plan, began = plan_search(index, effort), time.process_time()
         for peaks, frames in queries:
             query, threshold = Query(peaks, 60.0, plan.fingerprint.peak_ranks, effort), plan.threshold(60)
@@ -49,7 +49,7 @@ def fit():
             find_samples(both, alignments(query, reader, threshold, None), threshold=threshold)
         return (time.process_time() - began) / len(queries) * 60
 
-    per_hour(small, EFFORTS["normal"])
+    per_hour(small, EFFORTS["normal"], queries[:2])
     began, before = time.process_time(), storage.request_counts().requests
     full.postings(np.arange(HASH_COUNT))
     full.strong_peaks(np.flatnonzero(full.live))
@@ -58,7 +58,8 @@ def fit():
     loading, requests = time.process_time() - began, storage.request_counts().requests - before
     fitted = {}
     for name, effort in EFFORTS.items():
-        low, high = per_hour(small, effort), per_hour(full, effort)
+        some = queries[:: 4 if name == "deep" else 1]
+        low, high = per_hour(small, effort, some), per_hour(full, effort, some)
         slope = (high - low) / (full.timeline.hours - small.timeline.hours)
         fitted[name] = costs.SearchCost(low - slope * small.timeline.hours + loading * 3600 / BLOCK_SECONDS, slope)
     return fitted, loading, requests

@@ -111,10 +111,10 @@ def test_it_says_once_that_it_has_no_frames(index, caplog):
 def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, tmp_path, monkeypatch):
     music = shutil.copytree(MUSIC, tmp_path / "music", ignore=shutil.ignore_patterns("other.mp3"))
     before = at_home(index, music)
-    backwards = put(
-        tmp_path / "q.flac", sampling(91, cut(read_samples(MUSIC / "source.mp3", rate=RATE), 12, 17)[::-1], [4])
+    sped_up = put(
+        tmp_path / "q.flac", sampling(91, cut(read_samples(MUSIC / "source.mp3", rate=RATE), 12, 17), [4], semitones=10)
     )
-    assert not matched(before.samples(backwards, effort="deep"))
+    assert not matched(before.samples(sped_up, effort="deep"))
 
     def die(*_, **__):
         raise KeyboardInterrupt
@@ -132,7 +132,7 @@ def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, t
     assert described(after) == described(before) and all(
         len(shard.extras) == 2 for shard in after.snapshot.catalog.shards
     )
-    assert matched(after.samples(backwards, effort="deep")) == {"source.mp3"}
+    assert matched(after.samples(sped_up, effort="deep")) == {"source.mp3"}
     assert matched(after.samples(MUSIC / "other.mp3")) == {"other.mp3"}
     estimate = estimate_network(spark, after, None)
     assert (estimate["new_recordings"], estimate["recordings_matched_again_for_their_new_frames"]) == (0, 2)

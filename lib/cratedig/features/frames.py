@@ -20,8 +20,8 @@ FRAME_BYTES, OUTLINE_BYTES = 2 * BINS // 8, BINS // 8
 # A chunk's margin gives the network this many frames on either side.
 CONTEXT_FRAMES = 8
 # Silence, hum and test tones are the same on any record, so all their bits are 0. In silence no band rises above the
-# first; in a steady sound, the bands above their surroundings change by less than the second from frame to frame.
-SILENT, STEADY = -2.0, 0.01
+# first. In a steady sound, no bin within so many decibels of the loudest changes by more than so many in a frame.
+SILENT, AUDIBLE_DB, STEADY_DB = -2.0, 35.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,15 @@ def _chunk_frames(chunk: Chunk) -> Frames:
     bands = pitch_bands(chunk.decibels)[first - before * ROWS_PER_FRAME :]
     own = slice(before, before + count)
     values = run_network(bands)[own]
-    values[_is_blank(bands[::ROWS_PER_FRAME])[own]] = 0
+    values[bands[::ROWS_PER_FRAME][own].max(axis=1) < SILENT] = 0
+    values[_is_steady(chunk.decibels[first::ROWS_PER_FRAME])[:count]] = 0
     outlines = values[0 : count - 1 : 2, 2] + values[1::2, 2]
     return Frames(np.packbits(values[:, :2] > 0, axis=2).reshape(count, FRAME_BYTES), np.packbits(outlines > 0, axis=1))
 
 
-def _is_blank(bands: np.ndarray) -> np.ndarray:
-    weights, change = np.maximum(bands, 0), np.abs(np.diff(bands, axis=0, append=bands[:1]))
-    return (bands.max(axis=1) < SILENT) | ((weights * change).sum(axis=1) < STEADY * weights.sum(axis=1))
+def _is_steady(decibels: np.ndarray) -> np.ndarray:
+    audible = decibels > decibels.max(axis=1, keepdims=True) - AUDIBLE_DB
+    return ~(audible & (np.abs(np.diff(decibels, axis=0, append=np.float32(0))) > STEADY_DB)).any(axis=1)
 
 
 def signs(packed: np.ndarray) -> np.ndarray:

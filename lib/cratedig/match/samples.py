@@ -56,7 +56,8 @@ def _findings(
     best = dict(sorted(aligned, key=lambda pair: pair[1]))
     budget = math.ceil(search.effort.judged_from_peaks * math.sqrt(max(1.0, search.query.seconds / 60)))
     for number in sorted(best, key=best.__getitem__, reverse=True):
-        if best[number].score < threshold and (budget := budget - 1) < 0:
+        short = threshold - best[number].score
+        if short > search.effort.hopeless or (short > 0 and (budget := budget - 1) < 0):
             break
         alignment = without_machines(search.query, search.catalog.recording_peaks(number), best[number])
         if alignment.score >= SURE * threshold:

@@ -81,7 +81,8 @@ def exact_alignments(
     late, agreeing = query.view.seconds[detail.partners] - in_query, np.flatnonzero(detail.partners >= 0)
     times, late = peaks.seconds[agreeing], late[agreeing]
     company = (np.abs(times - times[:, None]) < STRETCH_SECONDS) & (np.abs(late - late[:, None]) < EXACT_SECONDS)
-    support, found = company.sum(axis=1), []
+    support = company.sum(axis=1)
+    found: list[Alignment] = []
     seeds = 2 + int(np.ptp(times) / SECONDS_PER_SEED) if len(times) else 0
     while len(found) < seeds and support.max(initial=0) >= LEAST_SUPPORT:
         best = int(support.argmax())

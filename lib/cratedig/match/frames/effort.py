@@ -1,5 +1,6 @@
 """How hard a search of the frames tries."""
 
+import math
 from dataclasses import dataclass, replace
 
 
@@ -30,6 +31,8 @@ class FrameEffort:
     chance_evidence: float
     # Where the frames do not bear the peaks out, those lose up to this many nats.
     doubt: float
+    # Peaks this many nats under the threshold nominate nothing.
+    hopeless: float = math.inf
 
 
 NORMAL = FrameEffort(
@@ -42,7 +45,7 @@ NORMAL = FrameEffort(
     chance_evidence=8.8,
     doubt=5.0,
 )
-FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=3, chance_evidence=7.6, doubt=3.0)
+FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=3, chance_evidence=7.6, doubt=3.0, hopeless=16.0)
 DEEP = FrameEffort(
     Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True),
     repeat=0.55,

@@ -50,13 +50,13 @@ def _best_line(cells: np.ndarray, tempos: np.ndarray, costs: np.ndarray) -> tupl
             start = lead - int(np.floor(row * tempo + 0.5))
             running, tops, line = room[0, start:], room[1, start:], cells[row]
             for k in range(columns):
-                total = max(np.int16(0), np.int16(running[k] + line[k] - np.int16(DRIFT)))
-                running[k], tops[k] = total, max(tops[k], total)
+                grown = max(np.int16(0), np.int16(running[k] + line[k] - np.int16(DRIFT)))
+                running[k], tops[k] = grown, max(tops[k], grown)
         top = _highest(room[1])
         # A slowed track meets several rows with one frame.
         bits = top * np.sqrt(min(1.0, abs(tempo))) - costs[number]
         if bits > best:
-            best, which, offset = bits, number, np.argmax(room[1]) - lead
+            best, which, offset = bits, number, int(np.argmax(room[1])) - lead
     total = begun = first = 0
     highest, last = 0, 1
     for row in range(rows):

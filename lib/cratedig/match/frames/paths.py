@@ -91,7 +91,7 @@ def _trace(cells: np.ndarray, drift: float, slip: float, cut: float) -> tuple[in
             here[k] = max(max(before[k + 1], bent), fresh) + line[k] - np.float32(drift)
             top = max(top, here[k])
         tops[row + 1] = top
-    met, row = np.empty(rows, np.int64), np.argmax(tops)
+    met, row = np.empty(rows, np.int64), int(np.argmax(tops))
     last, column = row, np.argmax(sums[row]) - 3
     while row > 0:
         row -= 1

@@ -81,7 +81,7 @@ def _hypotheses(reach: Reach) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nd
     """The shifts; all their tempos, and the cost of each in bits; and where each shift's tempos begin."""
     shifts = np.arange(-reach.resampled, reach.resampled + 1)
     tempos = [tempos_at(shift, reach, TEMPO_STEP) for shift in shifts.tolist()]
-    costs = np.concatenate([surprise(shift, some) for shift, some in zip(shifts, tempos, strict=True)])
+    costs = np.concatenate([surprise(shift, some) for shift, some in zip(shifts.tolist(), tempos, strict=True)])
     firsts = np.cumsum([0, *map(len, tempos)])
     return shifts, np.concatenate(tempos), np.rint(costs * BITS_PER_NAT).astype(np.int64), firsts
 

@@ -11,7 +11,6 @@ from pyspark.sql import functions as F
 from cratedig.index.handle import Index
 from cratedig.index.pairing import Member, Roster
 from cratedig.index.snapshot import Shard
-from cratedig.spark.queries import BLOCK_SECONDS
 from cratedig.spark.tasks import Row, map_groups
 
 # A row is a whole shard, to be searched, or a block of its recordings, to search with. A recording of no
@@ -30,6 +29,8 @@ ROSTERS = pa.schema(
 LAST_YEAR = 9999
 # A small index is cut into about this many blocks. It does not depend on the cluster, so a run resumes on any other.
 BLOCKS, SHORTEST_BLOCK_SECONDS = 48, 120.0
+# A large one has blocks so long that reading a shard for each is a twentieth of the cheapest search.
+BLOCK_SECONDS = 12 * 3600.0
 SHARDS_PER_TASK = 50
 
 
