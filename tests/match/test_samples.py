@@ -93,6 +93,7 @@ def test_the_shortest_queries_and_tracks_are_searched(tmp_path, seconds):
 
 def test_shared_silence_and_hum_are_no_sample(tmp_path):
     hum = 0.05 * np.sin(2 * np.pi * np.outer(np.arange(10 * RATE) / RATE, [100, 150, 300])).sum(axis=1)
-    rest = np.concatenate([np.zeros(10 * RATE), hum]).astype(np.float32)
-    index = add_tracks(tmp_path / "index", [put(tmp_path / "track.flac", np.concatenate([rest, music(1)]))])
-    assert not matched(rows_for(index, tmp_path, np.concatenate([rest, music(41)])))
+    silence = np.zeros(10 * RATE)
+    track, song = (np.concatenate([hum, music(seed), silence], dtype=np.float32) for seed in (1, 41))
+    index = add_tracks(tmp_path / "index", [put(tmp_path / "track.flac", track)])
+    assert not matched(rows_for(index, tmp_path, song[1234:]))

@@ -7,8 +7,12 @@ from cratedig.cli.main import run
 from cratedig.features.peaks import Peaks
 from cratedig.features.synthesis import compose, produce, repitch
 from cratedig.match.landmarks.agreement import agreeing_peaks
+from cratedig.match.landmarks.effort import DEEP
 from cratedig.match.landmarks.passages import Passage
 from cratedig.report.explain import evidence
+from cratedig.report.explain.page import render_explain_page, verdict
+from cratedig.report.recording import open_recording
+from cratedig.settings import Settings
 from tests.browser import open_page  # noqa: F401
 
 RATE = 16000
@@ -101,3 +105,20 @@ def test_only_the_peaks_that_recur_are_marked_and_the_clearest_play_is_chosen():
     found = agreeing_peaks(query, track, passage, track_end=12, query_end=9)
     assert sorted(set(found.query.seconds[found.aligned])) == sorted(seconds[:40])
     assert found.clearest_start == 5
+
+
+def test_a_passage_that_plays_backwards_is_shown_and_fitted_in_reverse(folder):
+    source = compose(1, 20, RATE)[8 * RATE : 12 * RATE]
+    song = produce(2, repitch(source, 9)[::-1], (3, 9), 14, level_db=3, rate=RATE)
+    (folder / "reversed.flac").write_bytes(encode_audio(song, RATE, ".flac"))
+    limits = Settings().limits
+    with (
+        open_recording(str(folder / "reversed.flac"), limits) as query,
+        open_recording(str(folder / "source.flac"), limits) as track,
+    ):
+        found = evidence.gather_evidence(query, track, Settings(), DEEP)
+        (passage,), (detail,) = found.passages, found.details
+        forwards = track.excerpt(evidence.RATE, passage.track_end - 1, 1)
+    assert "twice" in verdict(found) and "backwards and 9.0 semitones higher" in verdict(found)
+    assert np.corrcoef(detail.track.cut(passage.track_start, 1), forwards[::-1])[0, 1] > 0.9
+    assert render_explain_page(found).count("<audio") == 4

@@ -24,6 +24,8 @@ from cratedig.match.landmarks.verify import Alignment
 SLOW, CUT, SLIP, SURPRISE, EXACT, ROUGH = 0.3, 1.05, 0.2, 0.15, 0.22, 0.1
 # A unit of evidence is worth so many nats of the peaks' score, which puts both under one threshold.
 NATS_PER_UNIT = 3.5
+# A path with fewer sounding frames counts for less: one click or drum hit is common property.
+SHORTEST_FRAMES = 5
 # Peaks align this well anywhere.
 CHANCE_NATS = 8.0
 # And this well in some stretch of any other performance.
@@ -71,7 +73,8 @@ def judge(
 
 def _by_frames(line: Line, path: Path, alike: Likeness) -> float:
     unlikely = float(surprise(line.shift + alike.bins, np.array(line.tempo)))
-    return alike.quick + SLOW * alike.slow - CUT * len(path.cuts) - SLIP * path.slips - SURPRISE * unlikely
+    brevity = min(1.0, np.count_nonzero(path.track[:, 0, 0]) / SHORTEST_FRAMES)
+    return brevity * (alike.quick + SLOW * alike.slow) - CUT * len(path.cuts) - SLIP * path.slips - SURPRISE * unlikely
 
 
 def _weighed(
