@@ -53,6 +53,6 @@ DEEP = FrameEffort(
     seeds=400,
     judged=60,
     judged_from_peaks=10,
-    chance_evidence=8.8,
-    doubt=5.0,
+    chance_evidence=9.2,
+    doubt=6.5,
 )
