@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cratedig.features.synthesis import repitch
+from cratedig.demo.synthesis import repitch
 from tests.crates import RATE
 
 

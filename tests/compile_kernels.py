@@ -2,9 +2,9 @@
 
 import tempfile
 
+from cratedig.demo.synthesis import compose
 from cratedig.features.drums import breaks, kit
 from cratedig.features.extras import EXTRAS
-from cratedig.features.synthesis import compose
 from cratedig.settings.studio import BreakSettings
 from tests.crates import add_tracks, cut, music, put, sampling
 from tests.drumming import beat

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from cratedig import open_index, storage
 from cratedig.audio.encode import encode_audio
+from cratedig.demo.synthesis import compose, overlay, repitch
 from cratedig.features.frames import find_peaks_and_frames
 from cratedig.features.peaks import find_peaks
 from cratedig.features.spectrogram import SAMPLE_RATE as RATE
-from cratedig.features.synthesis import compose, overlay, repitch
 from cratedig.index import schema, staging
 from cratedig.index.runs import leased_run
 from cratedig.index.shard_writer import split_into_shards, write_shard

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cratedig.features.synthesis import compose
+from cratedig.demo.synthesis import compose
 
 KICKS, SNARES = (0, 7, 10), (4, 12)
 

@@ -5,8 +5,8 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from cratedig.features.hashes import STEPS_PER_BIN, STEPS_PER_SEMITONE
-from cratedig.match.landmarks.catalog import BLOCK_BITS
-from cratedig.match.landmarks.join import ALWAYS_PROBED_WEAKNESS, OFFSET_BITS, SHIFT_BIN_STEPS
+from cratedig.match.reuse.nominate.peak_join import ALWAYS_PROBED_WEAKNESS, OFFSET_BITS, SHIFT_BIN_STEPS
+from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS
 
 
 def frame_of_records(spark, records, **more):

@@ -11,9 +11,9 @@ from cratedig.index.files import write_parquet
 from cratedig.index.runs import leased_run
 from cratedig.index.snapshot import Network, commit
 from cratedig.index.verdicts import Entry
-from cratedig.report.review.desk import open_desk
-from cratedig.report.review.pairs import Filter
 from cratedig.results import RESULT_SCHEMA, Match, result_table
+from cratedig.review.desk import open_desk
+from cratedig.review.pairs import Filter
 from tests.crates import add_tracks, cut, music, name_of, put, sampling
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $script =2+2"

@@ -1,4 +1,4 @@
-"""The rival of the scan: one vector for 3 s of frames, whatever their pitch and tempo.
+"""An alternative to the scan: one vector for 3 s of frames, whatever their pitch and tempo.
 
 python -m training.embedding WORK, after training.train. It saves WORK/embedding.pt as it goes.
 """

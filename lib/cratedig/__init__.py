@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cratedig.errors import CratedigError
-    from cratedig.index.handle import Index, open_index
     from cratedig.results import Match
+    from cratedig.search.handle import Index, open_index
     from cratedig.settings.load import load_settings
 
 __all__ = ["CratedigError", "Index", "Match", "load_settings", "open_index"]
@@ -14,10 +14,10 @@ __all__ = ["CratedigError", "Index", "Match", "load_settings", "open_index"]
 # Loaded on first use: the decoder's process and `--help` import this package and need none of them.
 _HOMES = {
     "CratedigError": "errors",
-    "Index": "index.handle",
+    "Index": "search.handle",
     "Match": "results",
     "load_settings": "settings.load",
-    "open_index": "index.handle",
+    "open_index": "search.handle",
 }
 
 

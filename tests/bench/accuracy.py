@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 import cratedig
-from cratedig.index.handle import plan_search
-from cratedig.match.landmarks.effort import EFFORTS, IDENTIFY
-from cratedig.match.landmarks.significance import CHANCE_SCALE
-from cratedig.report.evaluation.evaluate import evaluate
+from cratedig.evaluation.evaluate import evaluate
+from cratedig.match.reuse.decide.significance import CHANCE_SCALE
+from cratedig.match.reuse.effort import EFFORTS, IDENTIFY
+from cratedig.search.handle import plan_search
 from tests.bench import corpora
 from tests.bench.builders.music import SONG_SECONDS
 from tests.bench.measure import Session, fresh, table

@@ -9,16 +9,16 @@ import cratedig
 from cratedig import storage
 from cratedig.features.frames import FRAME_SECONDS, Frames
 from cratedig.features.hashes import HASH_COUNT
-from cratedig.index import costs
-from cratedig.index.handle import plan_search
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.frames.search import FrameSearch
-from cratedig.match.landmarks.effort import EFFORTS
-from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.search import alignments
-from cratedig.match.samples import find_samples
+from cratedig.match.reuse.decide.combine import find_samples
+from cratedig.match.reuse.effort import EFFORTS
+from cratedig.match.reuse.frame_search import FrameSearch
+from cratedig.match.reuse.peak_search import alignments
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.search import costs
+from cratedig.search.handle import plan_search
 from cratedig.settings import IndexSettings
-from cratedig.spark.relations.rosters import BLOCK_SECONDS
+from cratedig.spark.relations.blocks import BLOCK_SECONDS
 from tests.bench import corpora, scale
 from tests.bench.measure import Session, table
 

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.optimize import linear_sum_assignment
 
 from cratedig.audio.decode import read_samples
-from cratedig.features.synthesis import repitch
+from cratedig.demo.synthesis import repitch
 from cratedig.match.loops.known import FRAME_SECONDS, RATE, find_loops, spread
 from cratedig.match.loops.learning import learn_loops
 from cratedig.settings.studio import LoopSettings

@@ -16,14 +16,14 @@ from matplotlib.figure import Figure
 
 import cratedig
 from cratedig.features.frames import signs
-from cratedig.index.handle import plan_search
-from cratedig.index.searching import unpack_query
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.frames.nominate import lines_of, seeds_of
-from cratedig.match.frames.window import windows_of
-from cratedig.match.landmarks.effort import DEEP, FAST, NORMAL
-from cratedig.match.landmarks.query import Query
-from cratedig.match.landmarks.search import alignments
+from cratedig.match.reuse.effort import DEEP, FAST, NORMAL
+from cratedig.match.reuse.nominate.frame_seeds import lines_of, seeds_of
+from cratedig.match.reuse.peak_search import alignments
+from cratedig.match.reuse.prepare.frame_window import windows_of
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.search.handle import plan_search
+from cratedig.search.plan import unpack_query
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora
 from tests.bench.measure import Session, table

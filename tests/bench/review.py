@@ -14,11 +14,11 @@ from msgspec.structs import replace
 from cratedig import open_index
 from cratedig.index.files import write_parquet
 from cratedig.index.snapshot import Network, commit
-from cratedig.report.review.catalog import TRACKS
-from cratedig.report.review.desk import Remark
-from cratedig.report.review.importing import import_verdicts
-from cratedig.report.review.pairs import Filter
 from cratedig.results import RESULT_SCHEMA
+from cratedig.review.catalog import TRACKS
+from cratedig.review.desk import Remark
+from cratedig.review.importing import import_verdicts
+from cratedig.review.pairs import Filter
 from cratedig.spark.tables import PART_ROWS
 from tests.reviewing import desk_of, make_crate
 

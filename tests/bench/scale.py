@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 import cratedig
 from cratedig import storage
 from cratedig.audio.decode import read_samples
-from cratedig.index.handle import plan_search
+from cratedig.evaluation.evaluate import evaluate
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.landmarks.effort import IDENTIFY
-from cratedig.report.evaluation.evaluate import evaluate
+from cratedig.match.reuse.effort import IDENTIFY
+from cratedig.search.handle import plan_search
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora, distractors
 from tests.bench.accuracy import read

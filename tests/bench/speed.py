@@ -14,17 +14,17 @@ import numpy as np
 
 import cratedig
 from cratedig.features.frames import FRAME_SECONDS, Frames, signs
-from cratedig.index.handle import plan_search
-from cratedig.index.searching import unpack_query
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.frames.bits import unshifted
-from cratedig.match.frames.scan import scan as scan_outlines
-from cratedig.match.landmarks.effort import EFFORTS, NORMAL
-from cratedig.match.landmarks.join import count_votes
-from cratedig.match.landmarks.probes import make_probes
-from cratedig.match.landmarks.search import TEMPO_SLACK, collisions_of
-from cratedig.match.landmarks.seeds import glance, paint
-from cratedig.match.landmarks.view import view_of
+from cratedig.match.reuse.effort import EFFORTS, NORMAL
+from cratedig.match.reuse.nominate.frame_scan import scan as scan_outlines
+from cratedig.match.reuse.nominate.peak_join import count_votes
+from cratedig.match.reuse.nominate.peak_probes import make_probes
+from cratedig.match.reuse.nominate.peak_seeds import paint, rough_scores
+from cratedig.match.reuse.peak_search import TEMPO_SLACK, collisions_of
+from cratedig.match.reuse.prepare.constellation import constellation_of
+from cratedig.match.reuse.prepare.frame_bits import unshifted
+from cratedig.search.handle import plan_search
+from cratedig.search.plan import unpack_query
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora, measure
 from tests.bench.measure import Session, decoding_cpu, fresh, program_cpu, table
@@ -88,17 +88,17 @@ def join():
     index = cratedig.open_index(INDEX)
     reader, plan = ShardReader(index.uri, index.snapshot.catalog.shards[0]), plan_search(index, NORMAL)
     songs = [plan.describe(info) for info in list(list_audio([str(CORPUS / "songs")]))[:JOINED_SONGS]]
-    views = [view_of(unpack_query(features)[0]) for _, features in songs]
-    probes = [make_probes(view.peaks, 0, 60, NORMAL.weakest) for view in views]
+    constellations = [constellation_of(unpack_query(features)[0]) for _, features in songs]
+    probes = [make_probes(constellation.peaks, 0, 60, NORMAL.weakest) for constellation in constellations]
     postings, strong = reader.postings(np.arange(1 << 21)), reader.strong_peaks(np.flatnonzero(reader.live))
     for _ in range(2):
         compiled, made = 0.0, 0
-        for view, some in zip(views, probes, strict=True):
-            gains = paint(view, 0, view.seconds[-1])
+        for constellation, some in zip(constellations, probes, strict=True):
+            gains = paint(constellation, 0, constellation.seconds[-1])
             began = time.process_time()
             collisions = collisions_of(some, reader, NORMAL)
             count_votes(collisions)
-            glance(collisions, strong, gains)
+            rough_scores(collisions, strong, gains)
             compiled, made = compiled + time.process_time() - began, made + len(collisions)
 
     # Not our own session, whose JVM lacks the optimising compiler that this join needs.

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from cratedig.cli.main import run
-from cratedig.features.demo_catalog import CATALOG
+from cratedig.demo.catalog import CATALOG
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import soundfile
 from cratedig import storage
 from cratedig.audio.encode import encode_audio
 from cratedig.cli.main import run
-from cratedig.features.synthesis import compose
+from cratedig.demo.synthesis import compose
 from cratedig.report import recording
 from tests.drumming import beat, chords, kit, song_with_break
 

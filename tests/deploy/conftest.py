@@ -11,7 +11,7 @@ import pytest
 from cratedig import storage
 from cratedig.audio.encode import encode_audio
 from cratedig.cli.main import run
-from cratedig.features import demo_catalog
+from cratedig.demo import catalog
 
 NIGHTLY = Path(__file__).parents[2] / "jobs" / "nightly.py"
 
@@ -36,12 +36,12 @@ def local_run(s3_server, spark, nightly):
     folders = (f"s3://{bucket}/{name}" for name in ("music", "songs", "index", "results"))
     local = LocalRun(*folders, settings=["--set", "index.shard_hours=0.1"])  # two shards
 
-    audio, rate = demo_catalog.render_catalog(), demo_catalog.RATE
-    for record in demo_catalog.CATALOG:
+    audio, rate = catalog.render_catalog(), catalog.RATE
+    for record in catalog.CATALOG:
         tags = {"artist": record.artist, "title": record.title, "year": record.year}
         data = encode_audio(audio[record.title], rate, Path(record.file_name).suffix, tags)
         storage.write_bytes(f"{local.music}/{record.file_name}", data)
-    song = demo_catalog.render_song(demo_catalog.NEW_SONG, audio)
+    song = catalog.render_song(catalog.NEW_SONG, audio)
     storage.write_bytes(f"{local.songs}/new.flac", encode_audio(song, rate, ".flac"))
     storage.write_bytes(f"{local.songs}/broken.mp3", b"This is no music. " * 100)
 

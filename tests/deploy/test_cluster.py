@@ -20,9 +20,9 @@ import pytest
 from cratedig import open_index, storage
 from cratedig.index import staging
 from cratedig.index.shard_reader import ShardReader
-from cratedig.report.tables import write_table
 from cratedig.results import RESULT_SCHEMA
 from cratedig.spark.listing import DRIVER_ROWS
+from cratedig.tables.writing import write_table
 from tests.crates import music, put
 from tests.deploy.standalone import CHECKOUT, can_have_own_mounts, running_cluster
 from tests.faults import FaultyS3

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter
 
+from cratedig.demo.synthesis import compose
 from cratedig.errors import DamagedIndexError
 from cratedig.features.covers import imprint, song
 from cratedig.features.covers.chroma import find_chroma
 from cratedig.features.covers.descriptor import describe, similarity_by_key
 from cratedig.features.covers.frames import band_power, constant_q_weights
 from cratedig.features.extras import EXTRAS
-from cratedig.features.synthesis import compose
 from tests.performances import RATE, noisy, perform
 
 DECODERS = {"covers": song.decode_song, "live": imprint.decode_imprint}

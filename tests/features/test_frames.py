@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import scipy.signal
 
+from cratedig.demo.synthesis import repitch
 from cratedig.features import FRAME_MODEL, network
 from cratedig.features.frames import FRAME_SECONDS, find_peaks_and_frames, signs
-from cratedig.features.synthesis import repitch
-from cratedig.match.frames.bits import unshifted
+from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.settings import FingerprintSettings
 from tests.crates import RATE, frames_of, music, peaks_of
 

@@ -4,9 +4,9 @@ from functools import cache
 import numpy as np
 import pytest
 
+from cratedig.demo.synthesis import compose
 from cratedig.features.gridhash import elements, signature
 from cratedig.features.peaks import Peaks, find_peaks, semitones_of
-from cratedig.features.synthesis import compose
 from cratedig.match.copies.bands import jaccard
 from cratedig.settings import FingerprintSettings, GridHashSettings
 from tests.performances import RATE, remaster

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cratedig.features.synthesis import compose, produce, repitch
+from cratedig.demo.synthesis import compose, produce, repitch
 from cratedig.match.second_opinion import RATE, second_opinion
 from cratedig.settings.studio import ExplainSettings
 

@@ -23,7 +23,7 @@ from cratedig.index.runs import leased_run
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.snapshot import commit
 from cratedig.index.upkeep import check, compact
-from cratedig.match.landmarks.catalog import sorted_postings
+from cratedig.match.reuse.prepare.peak_catalog import sorted_postings
 from cratedig.spark.estimates import estimate_network
 from cratedig.spark.indexing import job
 from cratedig.storage.sources import list_audio

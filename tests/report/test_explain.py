@@ -4,11 +4,11 @@ import pytest
 from cratedig import storage
 from cratedig.audio.encode import encode_audio
 from cratedig.cli.main import run
+from cratedig.demo.synthesis import compose, produce, repitch
 from cratedig.features.peaks import Peaks
-from cratedig.features.synthesis import compose, produce, repitch
-from cratedig.match.landmarks.agreement import agreeing_peaks
-from cratedig.match.landmarks.effort import DEEP
-from cratedig.match.landmarks.passages import Passage
+from cratedig.match.reuse.describe.peak_pairs import agreeing_peaks
+from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.match.reuse.effort import DEEP
 from cratedig.report.explain import evidence
 from cratedig.report.explain.page import render_explain_page, verdict
 from cratedig.report.recording import open_recording

@@ -1,8 +1,8 @@
 import numpy as np
 
-from cratedig.match.landmarks.catalog import MemoryCatalog
-from cratedig.match.landmarks.join import OFFSET_BITS, POSTINGS_PER_HOLDER, SHIFT_BIN_STEPS, count_votes, join
-from cratedig.match.landmarks.probes import make_probes
+from cratedig.match.reuse.nominate.peak_join import OFFSET_BITS, POSTINGS_PER_HOLDER, SHIFT_BIN_STEPS, count_votes, join
+from cratedig.match.reuse.nominate.peak_probes import make_probes
+from cratedig.match.reuse.prepare.peak_catalog import MemoryCatalog
 from cratedig.settings import FingerprintSettings
 from tests.crates import TRACK_SECONDS, cut, music, peaks_of, sampling
 from tests.plain_join import frame_of_records, plain_votes, postings_frame

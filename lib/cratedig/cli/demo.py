@@ -20,18 +20,18 @@ from cratedig.audio.encode import encode_audio
 from cratedig.cli.commands.graph import export_graph
 from cratedig.cli.job import Job
 from cratedig.cli.wording import count, duration
+from cratedig.demo import catalog
+from cratedig.demo.catalog import RATE, SAMPLE_SECONDS, Use
 from cratedig.errors import CratedigError, UsageError
-from cratedig.features import demo_catalog as catalog
-from cratedig.features.demo_catalog import RATE, SAMPLE_SECONDS, Use
-from cratedig.index.handle import Index
-from cratedig.report.files import check_destination
-from cratedig.report.terminal import clock, print_table
 from cratedig.results import Match
+from cratedig.search.handle import Index
 from cratedig.spark.indexing.job import IndexRequest, update_index
 from cratedig.spark.relations.job import stored_relations, update_network
 from cratedig.spark.tables import live_tracks
 from cratedig.storage.sources import require_music
 from cratedig.storage.text import require_file
+from cratedig.tables.files import check_destination
+from cratedig.tables.terminal import clock, print_table
 
 MOST_ROWS = 40  # of a user's network; the page has the rest
 OPENING_SECONDS = 120  # of a user's track, in which to look for a passage

@@ -14,8 +14,8 @@ from cratedig.settings.load import load_settings
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from cratedig.index.handle import Index
     from cratedig.index.upkeep import Mapper
+    from cratedig.search.handle import Index
 
 
 class Job(ExitStack):
@@ -43,7 +43,7 @@ class Job(ExitStack):
         return spark
 
     def open_index(self, uri: str) -> "Index":
-        from cratedig.index.handle import open_index
+        from cratedig.search.handle import open_index
 
         return open_index(uri, settings=self.settings)
 

@@ -13,10 +13,10 @@ from cratedig.cli.job import Job
 from cratedig.cli.main import INCOMPLETE, attempt, invoke
 from cratedig.index.runs import collected_reports
 from cratedig.index.snapshot import Network, latest_snapshot
-from cratedig.report.files import check_destination
 from cratedig.spark.new_relations import count_new_relations
 from cratedig.spark.session import running_session
 from cratedig.spark.tasks import plain_errors
+from cratedig.tables.files import check_destination
 
 
 def _now() -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cratedig.cli.job import Job
 from cratedig.cli.startup import announcing_compilation, lean_imports
 from cratedig.errors import DamagedIndexError
-from cratedig.match.landmarks.effort import Effort
+from cratedig.match.reuse.effort import Effort
 from cratedig.storage.sources import list_audio, no_music
 
 
@@ -16,9 +16,9 @@ def search_and_write(
     from cratedig.audio.process import prestart
 
     prestart()
-    from cratedig.index.handle import newer_index, search_here
-    from cratedig.report.tables import check_output, write_table
     from cratedig.results import RESULT_SCHEMA, result_table
+    from cratedig.search.handle import newer_index, search_here
+    from cratedig.tables.writing import check_output, write_table
 
     check_output(output)
     index, most = job.open_index(index_uri), job.settings.search.in_process_queries

@@ -18,7 +18,10 @@ cache.compile_in_turns()
 
 def kernel(function: Function) -> Function:
     """Compile on first call and keep the machine code on disk. Arguments must hold no NaN or infinity."""
-    return cast(Function, numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = cache.KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:

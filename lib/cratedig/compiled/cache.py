@@ -1,10 +1,15 @@
-"""Making numba's cache on disk safe for Spark's workers."""
+"""Making numba's cache on disk safe for Spark's workers, for read-only images and for upgrades."""
 
 import fcntl
+import functools
+import hashlib
 import os
+import re
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +18,54 @@ from numba.core import caching, event
 from numba.core.compiler_lock import global_compiler_lock
 
 PACKAGE = Path(__file__).parents[1]
+OWN_IMPORT = re.compile(rb"^from (cratedig[\w.]*) import (\w*)", re.MULTILINE)
+
+
+class KernelCache(caching.FunctionCache):
+    """Machine code holds the constants and helpers of other modules, so it is valid only while they are unchanged too.
+
+    Where the package is read-only, numba looks only in a folder of the user's. This also reads what was compiled when
+    the package was installed.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        named = self._impl.filename_base, source_stamp(function.__module__)
+        self._cache_file = _Files(self._cache_path, *named)
+        beside = Path(function.__code__.co_filename).with_name("__pycache__")
+        self._cache_file.installed = caching.IndexDataCacheFile(str(beside), *named)
+
+
+class _Files(caching.IndexDataCacheFile):
+    installed: caching.IndexDataCacheFile
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            if found := self.installed.load(key):
+                return found
+        return super().load(key)
+
+
+@functools.cache
+def source_stamp(module: str) -> bytes:
+    """A digest of the module's source and of every module of ours that it imports, directly or not."""
+    modules, waiting = {module}, [module]
+    while waiting:
+        for parent, name in OWN_IMPORT.findall(_source(waiting.pop())):
+            fresh = {parent.decode(), f"{parent.decode()}.{name.decode()}"} - modules
+            modules |= fresh
+            waiting += fresh
+    return hashlib.sha256(b"".join(map(_source, sorted(modules)))).digest()
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    """Nothing for a name that is no module."""
+    path = "/".join(module.split(".")[1:])
+    for file in (f"{path}.py", f"{path}/__init__.py".lstrip("/")):
+        with suppress(OSError):
+            return resources.files("cratedig").joinpath(file).read_bytes()
+    return b""
 
 
 def ensure_writable() -> None:

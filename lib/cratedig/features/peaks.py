@@ -25,14 +25,14 @@ DB_PER_OCTAVE = 1.0
 # Hum and test tones hold their level to within this for half a second; where they peak in time is rounding error.
 STEADY_DB, STEADY_FRAMES = 0.1, 8
 # A peak competes with the peaks this near, so quiet passages and bands keep their share.
-RIVAL_SECONDS, RIVAL_SEMITONES = 0.5, 30.0
+NEAR_SECONDS, NEAR_SEMITONES = 0.5, 30.0
 # Below the dither of 16-bit audio there is only rounding error.
 FLOOR_DB = -125.0
 # So far under its frame's loudest bin a peak is leakage or coding noise; under a steady tone, that starts sooner.
 RANGE_DB, RANGE_UNDER_TONE_DB = 75.0, 35.0
-MARGIN_SECONDS = SURROUND_FRAMES * FRAME_SECONDS + RIVAL_SECONDS + 0.2
+MARGIN_SECONDS = SURROUND_FRAMES * FRAME_SECONDS + NEAR_SECONDS + 0.2
 LOWEST_BIN, HIGHEST_BIN = int(LOWEST_HZ / BIN_HZ) + 1, int(HIGHEST_HZ / BIN_HZ)
-RIVAL_TICKS = round(RIVAL_SECONDS / TICK_SECONDS)
+NEAR_TICKS = round(NEAR_SECONDS / TICK_SECONDS)
 # The surrounding level changes slowly, so it is kept for every so many bins only.
 COARSE_BINS = 8
 
@@ -190,18 +190,20 @@ def _is_steady(decibels: np.ndarray, frame: int, bin_: int) -> bool:
 
 @kernel
 def _rank(ticks: np.ndarray, semitones: np.ndarray, salience: np.ndarray, cap: int) -> np.ndarray:
-    """How many of each peak's rivals are more salient, counted up to `cap`."""
+    """How many of each peak's neighbours are more salient, counted up to `cap`."""
     rank = np.empty(len(ticks), np.uint8)
     low = high = 0
     for i in range(len(ticks)):
-        while ticks[low] < ticks[i] - RIVAL_TICKS:
+        while ticks[low] < ticks[i] - NEAR_TICKS:
             low += 1
-        while high < len(ticks) and ticks[high] <= ticks[i] + RIVAL_TICKS:
+        while high < len(ticks) and ticks[high] <= ticks[i] + NEAR_TICKS:
             high += 1
         pitches, levels = semitones[low:high], salience[low:high]
         pitch, level = semitones[i], salience[i]
-        rivals = np.int32(0)
+        neighbours = np.int32(0)
         for j in range(len(pitches)):
-            rivals = np.int32(rivals + ((levels[j] > level) & (abs(pitches[j] - pitch) <= np.float32(RIVAL_SEMITONES))))
-        rank[i] = min(int(rivals), cap)
+            neighbours = np.int32(
+                neighbours + ((levels[j] > level) & (abs(pitches[j] - pitch) <= np.float32(NEAR_SEMITONES)))
+            )
+        rank[i] = min(int(neighbours), cap)
     return rank

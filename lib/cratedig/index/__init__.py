@@ -1,1 +1,1 @@
-"""Snapshots, shards and searching them, without Spark."""
+"""The stored index: snapshots, shards and their upkeep, without Spark."""

@@ -9,7 +9,7 @@ import pyarrow as pa
 from cratedig.features.frames import FRAME_BYTES, OUTLINE_BYTES, Frames, rows_of
 from cratedig.index.files import ParquetReader, StoredFile
 from cratedig.index.snapshot import FrameFiles
-from cratedig.match.frames.scan import OutlineTable
+from cratedig.match.reuse.nominate.frame_scan import OutlineTable
 
 
 class ShardFrames:

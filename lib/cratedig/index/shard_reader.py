@@ -17,7 +17,7 @@ from cratedig.index import schema
 from cratedig.index.files import ParquetReader, read_parquet
 from cratedig.index.shard_frames import ShardFrames
 from cratedig.index.snapshot import Shard
-from cratedig.match.landmarks.catalog import POSTING, Postings, StrongPeaks, Timeline
+from cratedig.match.reuse.prepare.peak_catalog import POSTING, Postings, StrongPeaks, Timeline
 
 # Verification comes back to the same few recordings.
 UNPACKED_RECORDINGS = 64

@@ -14,7 +14,7 @@ from cratedig.index import schema
 from cratedig.index.files import StoredFile, read_parquet, write_parquet
 from cratedig.index.fingerprinting import Recording
 from cratedig.index.snapshot import FrameFiles, Shard
-from cratedig.match.landmarks.catalog import Timeline, sorted_postings
+from cratedig.match.reuse.prepare.peak_catalog import Timeline, sorted_postings
 from cratedig.settings import FingerprintSettings
 
 Row = dict[str, Any]

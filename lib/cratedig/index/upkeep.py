@@ -13,7 +13,7 @@ from cratedig.errors import CratedigError, DamagedIndexError
 from cratedig.index import schema
 from cratedig.index.files import StoredFile, check_file, read_parquet
 from cratedig.index.fingerprinting import Recording
-from cratedig.index.handle import Index
+from cratedig.index.opened import OpenIndex
 from cratedig.index.runs import leased_run
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.shard_writer import edit_shard, write_shard
@@ -43,7 +43,7 @@ def map_here(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     return [function(item) for item in items]
 
 
-def remove(index: Index, tracks: Sequence[str], mapper: Mapper = map_here) -> Removal:
+def remove(index: OpenIndex, tracks: Sequence[str], mapper: Mapper = map_here) -> Removal:
     """Remove tracks named by URI, by a folder above them or by a unique file name: all of them, or on error none."""
     names = {name: storage.normalize(name) for name in tracks}
     with leased_run(index.uri, "remove") as run:
@@ -74,7 +74,7 @@ def with_changes(shards: Sequence[Shard], changed: Sequence[Shard]) -> tuple[Sha
     return tuple(shard for shard in {shard.name: shard for shard in (*shards, *changed)}.values() if shard.live_tracks)
 
 
-def compact(index: Index, mapper: Mapper = map_here) -> Compaction:
+def compact(index: OpenIndex, mapper: Mapper = map_here) -> Compaction:
     """Rewrite small shards as larger ones, and shards with removed tracks without them."""
     with leased_run(index.uri, "compact") as run:
         snapshot = base = require_snapshot(index.uri)
@@ -90,7 +90,7 @@ def compact(index: Index, mapper: Mapper = map_here) -> Compaction:
         return outcome
 
 
-def check(index: Index, mapper: Mapper = map_here) -> list[str]:
+def check(index: OpenIndex, mapper: Mapper = map_here) -> list[str]:
     """A line for each file of the snapshot that is missing or damaged."""
     return [problem for problem in mapper(partial(_problem_with, index.uri), list(index.snapshot.files())) if problem]
 

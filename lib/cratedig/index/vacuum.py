@@ -8,7 +8,7 @@ import msgspec
 
 from cratedig import storage
 from cratedig.errors import StorageError
-from cratedig.index.handle import Index
+from cratedig.index.opened import OpenIndex
 from cratedig.index.runs import LEASE_SECONDS, leased_run, live_runs
 from cratedig.index.snapshot import list_snapshots, read_snapshot
 from cratedig.index.verdicts import VerdictLog
@@ -26,7 +26,7 @@ class Vacuuming(msgspec.Struct):
     bytes: int = 0
 
 
-def vacuum(index: Index, *, dry_run: bool = False) -> Vacuuming:
+def vacuum(index: OpenIndex, *, dry_run: bool = False) -> Vacuuming:
     """Keep the newest snapshots, those that were current within the grace period, and all that a live run touches."""
     settings, outcome = index.settings.index, Vacuuming()
     with leased_run(index.uri, "vacuum") as run:
@@ -73,7 +73,7 @@ def vacuum(index: Index, *, dry_run: bool = False) -> Vacuuming:
     return outcome
 
 
-def _abandoned_work(index: Index, quiet_since: float) -> Iterator[ObjectInfo]:
+def _abandoned_work(index: OpenIndex, quiet_since: float) -> Iterator[ObjectInfo]:
     """A run of many days that was killed just now keeps all of its work, however old the first of it is."""
 
     def saved() -> Iterator[tuple[str, ObjectInfo]]:
@@ -84,5 +84,5 @@ def _abandoned_work(index: Index, quiet_since: float) -> Iterator[ObjectInfo]:
     return (info for folder, info in saved() if folder not in recent)
 
 
-def _path(index: Index, info: ObjectInfo) -> str:
+def _path(index: OpenIndex, info: ObjectInfo) -> str:
     return info.uri.removeprefix(index.uri).lstrip("/")

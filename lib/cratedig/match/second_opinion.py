@@ -26,7 +26,7 @@ EXCERPT_SECONDS = 10.0
 TRACK_COMPONENTS = 24
 FREE_COMPONENTS = 12
 TRACK_ITERATIONS, QUERY_ITERATIONS = 40, 15
-# Every shift gets a glance without factorising; so many of the best get the whole method.
+# Every shift is scored without factorising; so many of the best get the whole method.
 SHIFTS_FACTORISED = 3
 # Samples are short, so the track's excerpt is aligned in overlapping pieces of 2 s.
 PIECE_FRAMES = 64
@@ -90,8 +90,8 @@ def compare(query: list[np.ndarray], track: list[Factors], settings: ExplainSett
     for spectrogram, learned in zip(query, track, strict=True):
         roots, partials = np.sqrt(spectrogram), _partials(learned.templates)
         expected = _normalised(partials @ np.sqrt(learned.model()))
-        glances = {shift: _align(expected, _normalised(_shifted(partials, shift) @ roots)) for shift in SHIFTS}
-        for shift in sorted(SHIFTS, key=glances.__getitem__)[-SHIFTS_FACTORISED:]:
+        rough = {shift: _align(expected, _normalised(_shifted(partials, shift) @ roots)) for shift in SHIFTS}
+        for shift in sorted(SHIFTS, key=rough.__getitem__)[-SHIFTS_FACTORISED:]:
             activations, compared = _factorise(spectrogram, _shifted(learned.templates, shift), settings.nmf)
             own, heard = (_normalised(np.sqrt(each[compared])) for each in (learned.activations, activations))
             paths.append((_align(own, heard), shift))

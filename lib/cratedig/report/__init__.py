@@ -1,1 +1,1 @@
-"""Result tables, graph formats, pages and plots."""
+"""Pages, plots and graph formats."""

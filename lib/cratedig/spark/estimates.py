@@ -8,9 +8,9 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
-from cratedig.index import costs
-from cratedig.index.handle import Index
 from cratedig.index.progress import Progress
+from cratedig.search import costs
+from cratedig.search.handle import Index
 from cratedig.spark.indexing import changes
 from cratedig.spark.indexing.job import IndexRequest, open_for_update
 from cratedig.spark.relations.job import size_network

@@ -10,9 +10,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from cratedig import storage
-from cratedig.report.files import is_folder, replacing_parts
-from cratedig.report.tables import check_output, write_table
 from cratedig.spark.caching import cached
+from cratedig.tables.files import is_folder, replacing_parts
+from cratedig.tables.writing import check_output, write_table
 
 # The driver holds one partition at a time: some tens of megabytes of result rows.
 ROWS_PER_PARTITION = 200_000

@@ -15,10 +15,10 @@ from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.errors import StorageError, UnusableAudioError
-from cratedig.index.handle import Index
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.schema import OBJECT
 from cratedig.index.shard_reader import ShardReader, open_shard
+from cratedig.search.handle import Index
 from cratedig.spark.caching import cached
 from cratedig.spark.failover import FAILURES, Suspects, read_with_failover, this_machine
 from cratedig.spark.listing import list_audio

@@ -8,13 +8,13 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
-from cratedig.index.handle import Index, Sources, plan_search, say_what_is_lacking, source_list
 from cratedig.index.progress import Progress
-from cratedig.index.searching import FINDINGS, SearchPlan
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.landmarks.effort import IDENTIFY, Effort, effort_named
-from cratedig.match.landmarks.search import work_done
+from cratedig.match.reuse.effort import IDENTIFY, Effort, effort_named
+from cratedig.match.reuse.peak_search import work_done
 from cratedig.results import RESULT_SCHEMA
+from cratedig.search.handle import Index, Sources, plan_search, say_what_is_lacking, source_list
+from cratedig.search.plan import FINDINGS, SearchPlan
 from cratedig.spark.caching import cached, computed
 from cratedig.spark.queries import Queries, describe_queries, meet_shards
 from cratedig.spark.tasks import Row, cores, map_groups, new_tally, plain_errors, watching

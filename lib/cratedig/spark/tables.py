@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame, SparkSession
 
 from cratedig.index import schema
 from cratedig.index.files import StoredFile, read_parquet, write_parquet
-from cratedig.index.handle import Index
 from cratedig.index.snapshot import Shard
+from cratedig.search.handle import Index
 from cratedig.spark.tasks import Batches, Row, frame_of, map_batches, rows_of
 
 SHARDS = pa.schema({"shard": pa.string(), "entry": pa.binary()})

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from cratedig.demo.synthesis import compose
 from cratedig.features.drums import breaks
 from cratedig.features.drums.breaks import find_breaks
 from cratedig.features.drums.timbre import RATE
-from cratedig.features.synthesis import compose
 from cratedig.settings.studio import BreakSettings
 from tests.drumming import beat, chords, song_with_break
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cratedig.demo.synthesis import compose, repitch
 from cratedig.features.peaks import find_peaks
-from cratedig.features.synthesis import compose, repitch
 from cratedig.match.copies.overlap import find_shared
 from cratedig.settings import FingerprintSettings
 from tests.performances import RATE, remaster

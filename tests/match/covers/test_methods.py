@@ -62,7 +62,7 @@ def test_weak_features_prefer_the_same_tempo_length_and_level():
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("samples", [np.zeros(20 * RATE), perform(0)[:1], perform(0)[: 2 * RATE], np.ones(20 * RATE)])
-def test_silence_and_scraps_get_finite_scores_and_no_match(samples):
+def test_silence_and_fragments_get_finite_scores_and_no_match(samples):
     odd = describe_song([samples])
     for pair in ((odd, song(0)), (song(0), odd), (odd, odd)):
         assert np.isfinite([method(*pair) for method in METHODS.values()]).all()

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from cratedig.demo.synthesis import compose
 from cratedig.errors import UnusableAudioError
-from cratedig.features.synthesis import compose
 from cratedig.match.loops.known import RATE, find_loops, pick_starts
 from cratedig.match.loops.learning import learn_loops
 from cratedig.settings.studio import LoopSettings

@@ -2,7 +2,7 @@ import unicodedata
 
 import pyarrow as pa
 
-from cratedig.report.metadata import METADATA_SCHEMA
+from cratedig.metadata.table import METADATA_SCHEMA
 from cratedig.spark.indexing.metadata import apply_metadata
 
 TABLE = """path,artist,year

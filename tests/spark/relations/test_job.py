@@ -6,7 +6,7 @@ import pytest
 
 import cratedig
 from cratedig import storage
-from cratedig.features.synthesis import overlay
+from cratedig.demo.synthesis import overlay
 from cratedig.index.progress import Progress
 from cratedig.index.upkeep import compact, remove
 from cratedig.spark.estimates import estimate_network

@@ -4,8 +4,8 @@ import pytest
 
 import cratedig
 import cratedig.spark
+from cratedig.demo.synthesis import overlay, repitch
 from cratedig.errors import CratedigError
-from cratedig.features.synthesis import overlay, repitch
 from cratedig.index.progress import Progress
 from cratedig.results import BACKWARDS_NOTE
 from cratedig.spark.estimates import estimate_network

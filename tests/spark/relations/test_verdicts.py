@@ -9,8 +9,8 @@ import pytest
 
 from cratedig import open_index
 from cratedig.index.verdicts import KEPT_NOTE, VerdictLog
-from cratedig.report.review.desk import Remark
 from cratedig.results import PASSAGE_SCHEMA, result_table
+from cratedig.review.desk import Remark
 from cratedig.settings.graph import GraphSettings
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.export.files import write_graph

@@ -13,14 +13,14 @@ from scipy.sparse import coo_array, csgraph
 from cratedig import open_index
 from cratedig.audio.encode import encode_audio
 from cratedig.cli.main import run
+from cratedig.demo.synthesis import compose
 from cratedig.errors import UsageError
 from cratedig.features.covers.descriptor import SIZE
 from cratedig.features.covers.song import FORMAT
-from cratedig.features.synthesis import compose
-from cratedig.index.cover_request import METHOD_NAMES
 from cratedig.index.snapshot import Catalog, Snapshot, commit
 from cratedig.match.covers.methods import METHODS
 from cratedig.results import RESULT_SCHEMA
+from cratedig.search.cover_request import METHOD_NAMES
 from cratedig.settings import DuplicateSettings, Settings
 from cratedig.settings.load import load_settings
 from cratedig.spark.indexing.job import index as make_index

@@ -15,9 +15,9 @@ def command(job: Job, sources: tuple[str, ...], output: str | None) -> None:
 
     A SOURCE is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of those.
     """
-    from cratedig.report.tables import check_output
     from cratedig.spark.drum_breaks import find_all_breaks
     from cratedig.spark.output import write_dataframe
+    from cratedig.tables.writing import check_output
 
     check_output(output)
     require_music(sources)

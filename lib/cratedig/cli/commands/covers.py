@@ -2,7 +2,7 @@ import click
 
 from cratedig.cli.job import Job
 from cratedig.cli.options import candidates_option, index_option, job_command, output_option, queries_argument
-from cratedig.index.cover_request import METHOD_NAMES, check_cover_request
+from cratedig.search.cover_request import METHOD_NAMES, check_cover_request
 from cratedig.storage.sources import require_music
 
 
@@ -36,9 +36,9 @@ def command(
     Needs `index --with covers`. A QUERY is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of
     those.
     """
-    from cratedig.report.tables import check_output
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.versions.covers import find_covers
+    from cratedig.tables.writing import check_output
 
     check_output(output)
     index = job.open_index(index_uri)

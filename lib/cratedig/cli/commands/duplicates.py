@@ -16,9 +16,9 @@ def command(job: Job, index_uri: str, candidates: int, output: str | None) -> No
     Reads no audio. The score is the share of the longer track that both have, and each row is a stretch that they
     share, so an edit or a longer version differs from an exact copy.
     """
-    from cratedig.report.tables import check_output
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.versions.duplicates import find_duplicates
+    from cratedig.tables.writing import check_output
 
     check_output(output)
     index = job.open_index(index_uri)

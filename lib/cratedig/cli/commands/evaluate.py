@@ -18,8 +18,8 @@ def command(job: Job, truth: str, results: str, plot: str | None, as_json: bool)
     TRUTH is a table of query and track, of clique and path, of true breaks or loops, Sample100's samples.csv, or a
     folder laid out like covers80. RESULTS is what any command wrote to --output.
     """
-    from cratedig.report.evaluation.evaluate import describe, evaluate
-    from cratedig.report.terminal import printable
+    from cratedig.evaluation.evaluate import describe, evaluate
+    from cratedig.tables.terminal import printable
 
     figures = evaluate(truth, results, plot=plot, warn=job.progress.warn)
     click.echo(json.dumps(figures) if as_json else "\n".join(map(printable, describe(figures))))

@@ -15,12 +15,12 @@ def command(job: Job, query: str, track: str, output: str, effort: str) -> None:
 
     Both are files or s3:// keys. No index is needed.
     """
-    from cratedig.match.landmarks.effort import effort_named
+    from cratedig.match.reuse.effort import effort_named
     from cratedig.report.explain.evidence import gather_evidence
     from cratedig.report.explain.page import render_explain_page, verdict
-    from cratedig.report.files import check_destination, replacing
     from cratedig.report.recording import open_recording
-    from cratedig.report.terminal import printable
+    from cratedig.tables.files import check_destination, replacing
+    from cratedig.tables.terminal import printable
 
     check_destination(output, (".html", ".htm"), folders=False)
     job.progress.start("Comparing")

@@ -45,8 +45,8 @@ def export_graph(
     confirmed: bool = False,
     audio: bool = False,
 ) -> None:
-    from cratedig.index.cover_request import check_cover_request
-    from cratedig.index.handle import require_network
+    from cratedig.search.cover_request import check_cover_request
+    from cratedig.search.handle import require_network
     from cratedig.spark.export.files import check_graph_output, write_graph
     from cratedig.spark.export.graph import index_graph
 

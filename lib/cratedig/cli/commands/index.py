@@ -54,10 +54,10 @@ def command(
     A SOURCE is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of those. Only new and changed
     files are read.
     """
-    from cratedig.report.files import check_destination
-    from cratedig.report.metadata import read_metadata
+    from cratedig.metadata.table import read_metadata
     from cratedig.spark.estimates import estimate_index
     from cratedig.spark.indexing.job import IndexRequest, open_for_update, update_index
+    from cratedig.tables.files import check_destination
 
     request = IndexRequest(
         list(sources), job.settings, metadata, features, prune, job.progress, prune_moved, allow_mass_removal

@@ -55,9 +55,9 @@ def command(
     from cratedig.match.loops.known import RATE, find_loops
     from cratedig.match.loops.learning import learn_loops
     from cratedig.report.arrangement import LOOP_SCHEMA, PLOT_ENDINGS, loop_rows, plot_arrangement
-    from cratedig.report.files import check_destination, ending
     from cratedig.report.recording import open_recording
-    from cratedig.report.tables import check_output, write_table
+    from cratedig.tables.files import check_destination, ending
+    from cratedig.tables.writing import check_output, write_table
 
     check_output(output)
     if plot:

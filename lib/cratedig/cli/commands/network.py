@@ -24,10 +24,10 @@ def command(
 
     Reads no audio. A later run matches only the pairs that involve a new or changed track.
     """
-    from cratedig.report.tables import check_output
     from cratedig.spark.estimates import estimate_network
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.relations.job import relations_of, stored_relations, update_network
+    from cratedig.tables.writing import check_output
 
     check_output(output)
     index = job.open_index(index_uri)

@@ -49,9 +49,9 @@ def command(job: Job, track: str, drums: str, output: str, passage: Span | None,
     """Write a track with another break's drum sounds in place of its own."""
     from cratedig.audio.encode import SUFFIXES, encode_audio
     from cratedig.features.drums.kit import RATE, learn_kit, single_hits
-    from cratedig.features.drums.redrum import redrum
-    from cratedig.report.files import check_destination, ending
+    from cratedig.remix.redrum import redrum
     from cratedig.report.recording import open_recording
+    from cratedig.tables.files import check_destination, ending
 
     check_destination(output, SUFFIXES, folders=False)
     if storage.normalize(output) in (storage.normalize(track), storage.normalize(drums)):

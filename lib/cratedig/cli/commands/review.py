@@ -10,8 +10,8 @@ from cratedig.cli.wording import count
 from cratedig.errors import CratedigError, UsageError
 
 if TYPE_CHECKING:
-    from cratedig.index.handle import Index
-    from cratedig.report.review.desk import Desk
+    from cratedig.review.desk import Desk
+    from cratedig.search.handle import Index
 
 
 @click.command("review")
@@ -37,9 +37,9 @@ def command(
     index as they are given. A TABLE has the columns query, track and verdict, which is confirmed, rejected, replayed
     or reversed.
     """
-    from cratedig.index.handle import require_network
-    from cratedig.report.review.desk import open_desk
-    from cratedig.report.tables import check_output
+    from cratedig.review.desk import open_desk
+    from cratedig.search.handle import require_network
+    from cratedig.tables.writing import check_output
 
     check_output(export_to)
     index = job.open_index(index_uri)
@@ -66,7 +66,7 @@ def _login_name() -> str:
 
 
 def _serve(job: Job, desk: "Desk", port: int) -> None:
-    from cratedig.report.review.server import serve
+    from cratedig.review.server import serve
 
     def announce(address: str) -> None:
         job.say(f"{count(sum(tally.values()), 'pair')}, {tally.get('none', 0):,} without a verdict. Ctrl-C stops.")
@@ -78,7 +78,7 @@ def _serve(job: Job, desk: "Desk", port: int) -> None:
 
 
 def _import(job: Job, desk: "Desk", table: str) -> None:
-    from cratedig.report.review.importing import import_verdicts
+    from cratedig.review.importing import import_verdicts
 
     done = import_verdicts(desk, table, job.progress.warn)
     for problem in done.problems:
@@ -92,8 +92,8 @@ def _import(job: Job, desk: "Desk", table: str) -> None:
 
 
 def _export(job: Job, index: "Index", output: str) -> None:
-    from cratedig.report.review.exporting import verdict_table
-    from cratedig.report.tables import write_table
+    from cratedig.review.exporting import verdict_table
+    from cratedig.tables.writing import write_table
 
     table = verdict_table(index)
     write_table(table.to_batches(), table.schema, output)

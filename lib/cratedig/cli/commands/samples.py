@@ -3,7 +3,7 @@ import click
 from cratedig.cli.job import Job
 from cratedig.cli.options import EFFORTS, candidates_option, index_option, job_command, output_option, queries_argument
 from cratedig.cli.searching import search_and_write
-from cratedig.match.landmarks.effort import effort_named
+from cratedig.match.reuse.effort import effort_named
 
 
 @click.command("samples")

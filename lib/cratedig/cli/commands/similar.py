@@ -17,9 +17,9 @@ def command(job: Job, queries: tuple[str, ...], index_uri: str, candidates: int,
     A QUERY is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of those. The score is the
     estimated Jaccard index.
     """
-    from cratedig.report.tables import check_output
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.versions.similar import find_similar
+    from cratedig.tables.writing import check_output
 
     check_output(output)
     index = job.open_index(index_uri)

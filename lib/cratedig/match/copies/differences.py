@@ -19,7 +19,7 @@ Span = tuple[float, float]
 
 
 class _Change(NamedTuple):
-    ranks: int  # peaks under this rank bear witness
+    ranks: int  # peaks under this rank are checked
     near_seconds: float
     lost_share: float  # of the peaks that would have been found
     margin: float  # the usual share of missing peaks is raised by this factor, and to at least the next
@@ -101,20 +101,20 @@ def _is_beside(span: Span, dropouts: list[Span]) -> bool:
 
 
 def _missing(one: Copy, other: Copy, start: float, end: float, change: _Change) -> tuple[Peaks, np.ndarray]:
-    """The witnesses of `one`, and which of them the other lacks."""
-    witnesses, others = one.audible(start, end), other.peaks.between(start - 1, end + 1)
-    witnesses = witnesses[witnesses.rank < change.ranks]
-    places = witnesses.seconds, hertz_of(witnesses.semitones), others.seconds, hertz_of(others.semitones)
-    return witnesses, ~are_found(*places, near_seconds=change.near_seconds)
+    """The strong peaks of `one`, and which of them the other lacks."""
+    strong, others = one.audible(start, end), other.peaks.between(start - 1, end + 1)
+    strong = strong[strong.rank < change.ranks]
+    places = strong.seconds, hertz_of(strong.semitones), others.seconds, hertz_of(others.semitones)
+    return strong, ~are_found(*places, near_seconds=change.near_seconds)
 
 
 def _evidence(one: Copy, other: Copy, start: float, end: float, change: _Change) -> np.ndarray:
     """For each instant, the log-likelihood ratio of the change against the codec."""
-    witnesses, missing = _missing(one, other, start, end, change)
-    by_rank = np.bincount(witnesses.rank, missing) / np.maximum(1, np.bincount(witnesses.rank))
-    usual = np.clip(change.margin * by_rank[witnesses.rank], change.least_missing, 0.85)
+    strong, missing = _missing(one, other, start, end, change)
+    by_rank = np.bincount(strong.rank, missing) / np.maximum(1, np.bincount(strong.rank))
+    usual = np.clip(change.margin * by_rank[strong.rank], change.least_missing, 0.85)
     nats = np.log(1 - change.lost_share + missing * change.lost_share / usual)
-    instants = ((witnesses.seconds - start) / INSTANT_SECONDS).astype(np.int64)
+    instants = ((strong.seconds - start) / INSTANT_SECONDS).astype(np.int64)
     return np.bincount(instants, nats, int((end - start) / INSTANT_SECONDS) + 1)
 
 

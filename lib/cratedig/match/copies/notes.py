@@ -1,26 +1,26 @@
-"""A kinship in words."""
+"""A relationship in words."""
 
 from cratedig.match.copies.differences import Span
-from cratedig.match.copies.kinship import SAME_SECONDS, Kind, Kinship
+from cratedig.match.copies.relationship import SAME_SECONDS, Kind, Relationship
 
 EXACT_COPY = "exact copy"
 MOST_SPANS = 12
 
 
-def describe(kinship: Kinship) -> str:
+def describe(relationship: Relationship) -> str:
     """The `note` of the pair's rows."""
-    if kinship.kind is Kind.SAME_AUDIO:
+    if relationship.kind is Kind.SAME_AUDIO:
         return EXACT_COPY
-    speed, first, longer = kinship.speed, kinship.stretches[0], kinship.longer_seconds
+    speed, first, longer = relationship.speed, relationship.stretches[0], relationship.longer_seconds
     later = first.track_start / speed.tempo - first.query_start
     parts = {
-        "query contains the track": kinship.kind is Kind.QUERY_CONTAINS,
-        "track contains the query": kinship.kind is Kind.TRACK_CONTAINS,
-        f"edit in {len(kinship.stretches)} parts": len(kinship.stretches) > 1,
+        "query contains the track": relationship.kind is Kind.QUERY_CONTAINS,
+        "track contains the query": relationship.kind is Kind.TRACK_CONTAINS,
+        f"edit in {len(relationship.stretches)} parts": len(relationship.stretches) > 1,
         f"query is {abs(speed.tempo - 1):.2%} {'faster' if speed.tempo > 1 else 'slower'}": speed.tempo != 1,
-        f"differs at {list_spans(kinship.differences)}": kinship.differences,
-        "differs throughout": kinship.differs_throughout,
-        f"{kinship.shared_seconds:.1f} s shared": True,
+        f"differs at {list_spans(relationship.differences)}": relationship.differences,
+        "differs throughout": relationship.differs_throughout,
+        f"{relationship.shared_seconds:.1f} s shared": True,
         f"track is {abs(longer):.1f} s {'longer' if longer > 0 else 'shorter'}": abs(longer) >= SAME_SECONDS,
         f"music comes {abs(later):.1f} s {'later' if later > 0 else 'earlier'}": abs(later) >= SAME_SECONDS,
     }

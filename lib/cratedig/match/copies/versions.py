@@ -10,12 +10,12 @@ import numpy as np
 from cratedig.features.peaks import Peaks, hertz_of
 from cratedig.match.copies.differences import Copy, Span, find_differences
 from cratedig.match.copies.nearby import are_found
-from cratedig.match.landmarks.passages import Passage
+from cratedig.match.reuse.describe.peak_passages import Passage
 
 # A track's peaks as the query would have them, and whether it has.
-TESTIMONY = np.dtype([("seconds", "<f4"), ("semitones", "<f4"), ("rank", "u1"), ("heard", "?")])
+CHECKED_PEAK = np.dtype([("seconds", "<f4"), ("semitones", "<f4"), ("rank", "u1"), ("heard", "?")])
 LONGEST_SECONDS = 600.0  # bounds a finding's size
-WITNESS_RANKS = 28
+STRONG_RANKS = 28
 CHANCE_HEARD = 0.04  # the share of an unrelated track's peaks that a query seems to have
 DECISIVE_NATS = 2.0
 NO_LEVELS = np.empty(0, np.uint8)
@@ -26,19 +26,19 @@ class Verdict(NamedTuple):
     differences: list[Span]  # in the query's seconds
 
 
-def pack_testimony(query: Peaks, track: Peaks, passage: Passage) -> bytes:
+def pack_checked_peaks(query: Peaks, track: Peaks, passage: Passage) -> bytes:
     """Of the passage's first occurrence."""
     peaks = track.between(passage.track_start, min(passage.track_end, passage.track_start + LONGEST_SECONDS))
     seconds = passage.query_start + (peaks.seconds - passage.track_start) / passage.tempo
     semitones = peaks.semitones + np.float32(passage.semitones)
     near = query.between(passage.query_start - 1, passage.query_end + 1)
     heard = are_found(seconds, hertz_of(semitones), near.seconds, hertz_of(near.semitones))
-    return np.rec.fromarrays([seconds, semitones, peaks.rank, heard], dtype=TESTIMONY).tobytes()
+    return np.rec.fromarrays([seconds, semitones, peaks.rank, heard], dtype=CHECKED_PEAK).tobytes()
 
 
 def compare_versions(first: bytes, second: bytes, start: float, end: float) -> Verdict | None:
-    """From two testimonies and the seconds of the query that both match. None if nothing tells them apart."""
-    sides = [np.frombuffer(packed, TESTIMONY) for packed in (first, second)]
+    """From the checked peaks of both and the seconds of the query that both match. None if nothing tells them apart."""
+    sides = [np.frombuffer(packed, CHECKED_PEAK) for packed in (first, second)]
     one, other = (
         Copy(Peaks(side["seconds"].astype(float), side["semitones"], side["rank"]), NO_LEVELS) for side in sides
     )
@@ -48,10 +48,10 @@ def compare_versions(first: bytes, second: bytes, start: float, end: float) -> V
     return Verdict(lead > 0, differences) if abs(lead) >= DECISIVE_NATS else None
 
 
-def _support(testimony: np.ndarray, spans: list[Span]) -> float:
+def _support(checked: np.ndarray, spans: list[Span]) -> float:
     """The log-likelihood ratio that the query has this version in the spans as well as it has it elsewhere."""
-    witnesses = testimony[testimony["rank"] < WITNESS_RANKS]
-    within, heard = np.searchsorted(np.ravel(spans), witnesses["seconds"]) % 2 == 1, witnesses["heard"]
+    strong = checked[checked["rank"] < STRONG_RANKS]
+    within, heard = np.searchsorted(np.ravel(spans), strong["seconds"]) % 2 == 1, strong["heard"]
     usual = np.clip((heard[~within].sum() + 1) / ((~within).sum() + 2), 2 * CHANCE_HEARD, 0.9)
     nats = np.where(heard, np.log(usual / CHANCE_HEARD), np.log((1 - usual) / (1 - CHANCE_HEARD)))
     return float(nats[within].sum())

@@ -9,10 +9,10 @@ from cratedig.features.frames import Frames, find_peaks_and_frames
 from cratedig.features.peaks import Peaks
 from cratedig.features.spectrogram import SAMPLE_RATE
 from cratedig.match import second_opinion as nmf
-from cratedig.match.landmarks.agreement import Agreement, agreeing_peaks
-from cratedig.match.landmarks.effort import Effort
-from cratedig.match.landmarks.passages import Passage
-from cratedig.match.pair import match_pair, pair_threshold
+from cratedig.match.reuse.describe.peak_pairs import Agreement, agreeing_peaks
+from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.match.reuse.effort import Effort
+from cratedig.match.reuse.pair import match_pair, pair_threshold
 from cratedig.report.recording import Recording
 from cratedig.settings import Settings
 

@@ -8,7 +8,7 @@ from string import Template
 import numpy as np
 
 from cratedig.audio.encode import encode_audio
-from cratedig.match.landmarks.passages import Passage
+from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.report.explain import plots
 from cratedig.report.explain.evidence import (
     DETAILED_PASSAGES,

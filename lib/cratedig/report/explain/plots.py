@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from cratedig.features.peaks import HIGHEST_HZ, LOWEST_HZ, Peaks, hertz_of
 from cratedig.features.spectra import band_weights, log_centres, magnitudes
-from cratedig.match.landmarks.agreement import SAME_SECONDS
+from cratedig.match.reuse.describe.peak_pairs import SAME_SECONDS
 from cratedig.report.explain.evidence import ALIGNED_SECONDS, MARGIN_SECONDS, RATE, Detail, Excerpt
 
 PANEL, LINE, TEXT, MUTED, ACCENT = "#181c24", "#2c3340", "#e9ecf2", "#9aa4b6", "#ffc15e"

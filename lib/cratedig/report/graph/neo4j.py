@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-from cratedig.report.csv_text import csv_header, csv_lines
-from cratedig.report.files import replacing
+from cratedig.tables.csv_text import csv_header, csv_lines
+from cratedig.tables.files import replacing
 
 ROLES = {"id": "id:ID", "source": ":START_ID", "target": ":END_ID"}
 TYPES = {pa.int32(): ":int", pa.int64(): ":long", pa.float64(): ":double"}

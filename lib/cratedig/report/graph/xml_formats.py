@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cratedig.report.csv_text import as_text, concatenate, text_scalar
+from cratedig.tables.csv_text import as_text, concatenate, text_scalar
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 TYPES = {pa.int32(): "long", pa.int64(): "long", pa.float64(): "double"}

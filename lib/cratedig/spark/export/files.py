@@ -7,7 +7,6 @@ from pyspark.sql.pandas.types import to_arrow_schema
 
 from cratedig import storage
 from cratedig.errors import UsageError
-from cratedig.report.files import check_destination, ending, is_folder, replacing
 from cratedig.report.graph import neo4j
 from cratedig.report.graph.page import AddSound, render_graph_page
 from cratedig.report.graph.xml_formats import Stream, write_gexf, write_graphml
@@ -15,6 +14,7 @@ from cratedig.settings.graph import GraphSettings
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.export.graph import Graph
 from cratedig.spark.output import stream_batches, write_parts
+from cratedig.tables.files import check_destination, ending, is_folder, replacing
 
 XML_WRITERS = {".graphml": write_graphml, ".gexf": write_gexf}
 NODE_ORDER, EDGE_ORDER = ["id"], ["source", "target", "relation"]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
-from cratedig.index.handle import Index
+from cratedig.search.handle import Index
 from cratedig.settings.graph import GraphSettings
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components

@@ -9,8 +9,8 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.index import schema
-from cratedig.index.handle import Index
 from cratedig.index.snapshot import Catalog
+from cratedig.search.handle import Index
 from cratedig.spark.caching import cached
 from cratedig.spark.indexing.unlisted import looked_for
 from cratedig.spark.listing import Notes, list_audio, within

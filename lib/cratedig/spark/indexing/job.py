@@ -14,12 +14,11 @@ from cratedig import storage
 from cratedig.errors import ConflictError, UsageError
 from cratedig.features.extras import EXTRAS
 from cratedig.index import schema, staging
-from cratedig.index.handle import Index, Location, Sources, source_list
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Catalog, Snapshot, check_parameters, commit, latest_snapshot
 from cratedig.index.upkeep import with_changes
-from cratedig.report.tables import write_table
+from cratedig.search.handle import Index, Location, Sources, source_list
 from cratedig.settings import Settings
 from cratedig.spark.caching import cached
 from cratedig.spark.indexing import changes, decoding
@@ -31,6 +30,7 @@ from cratedig.spark.output import write_dataframe
 from cratedig.spark.tables import live_tracks, write_parts
 from cratedig.spark.tasks import frame_of, plain_errors
 from cratedig.storage.sources import no_music
+from cratedig.tables.writing import write_table
 
 # A run that loses the race to commit starts again, with all that it decoded.
 ATTEMPTS = 3

@@ -8,9 +8,9 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from cratedig.index import schema
-from cratedig.index.searching import SearchPlan, find_echoes
 from cratedig.match.copies.notes import EXACT_COPY
 from cratedig.results import RESULT_SCHEMA
+from cratedig.search.plan import SearchPlan, find_redundant
 from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
@@ -51,11 +51,13 @@ def classify(
 
 
 def _sound_evidence(evidence: DataFrame, recordings: DataFrame, plan: SearchPlan) -> DataFrame:
-    """What still reaches the threshold of a catalog this large, and is no echo of a stronger passage."""
+    """What still reaches the threshold of a catalog this large, and does not merely repeat a stronger passage."""
 
     def sift(rows: list[Row]) -> Iterator[Row]:
         rows = [row for row in rows if row["score"] >= round(plan.threshold(row["seconds"]), 1)]
-        return (row for row, echo in zip(rows, find_echoes(rows, by_year=True), strict=True) if not echo)
+        return (
+            row for row, is_redundant in zip(rows, find_redundant(rows, by_year=True), strict=True) if not is_redundant
+        )
 
     queries = recordings.select(F.col("digest").alias("query"), "seconds")
     sources = recordings.select(F.col("digest").alias("track"), "year")

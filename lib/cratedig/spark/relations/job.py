@@ -13,7 +13,13 @@ from pyspark.sql import functions as F
 
 from cratedig import storage
 from cratedig.index import schema
-from cratedig.index.handle import (
+from cratedig.index.progress import Progress, Quiet
+from cratedig.index.runs import Run, leased_run
+from cratedig.index.snapshot import Network, Shard, commit
+from cratedig.match.reuse.effort import effort_named
+from cratedig.results import RESULT_SCHEMA
+from cratedig.search.catalog_pairs import RecordingSet, match_sets
+from cratedig.search.handle import (
     Index,
     Sources,
     open_index,
@@ -22,15 +28,9 @@ from cratedig.index.handle import (
     say_what_is_lacking,
     source_list,
 )
-from cratedig.index.pairing import Roster, match_rosters
-from cratedig.index.progress import Progress, Quiet
-from cratedig.index.runs import Run, leased_run
-from cratedig.index.snapshot import Network, Shard, commit
-from cratedig.match.landmarks.effort import effort_named
-from cratedig.results import RESULT_SCHEMA
 from cratedig.spark.caching import cached, checkpointed
+from cratedig.spark.relations.blocks import distinct_recordings, make_sets, pair_sets
 from cratedig.spark.relations.classify import classify
-from cratedig.spark.relations.rosters import distinct_recordings, make_rosters, pair_rosters
 from cratedig.spark.relations.sources import gather, grouped, named_tracks
 from cratedig.spark.relations.verdicts import anchor_verdicts, with_verdicts
 from cratedig.spark.tables import live_tracks, read_parts, write_parts
@@ -159,9 +159,9 @@ class _Matching:
     def plan_tasks(self, sources: DataFrame | None, run: Run | None) -> tuple[DataFrame, NetworkReport]:
         """Without a `run` nothing is written, and the tasks can only be counted."""
         shards = self.index.snapshot.catalog.shards
-        blocks = make_rosters(self.index, self.recordings, shards, whole=False)
+        blocks = make_sets(self.index, self.recordings, shards, whole=False)
         targets = self._gathered(sources, run) if sources else (self.recordings, shards)
-        pairs = pair_rosters(self._cache(blocks), self._cache(make_rosters(self.index, *targets, whole=True)))
+        pairs = pair_sets(self._cache(blocks), self._cache(make_sets(self.index, *targets, whole=True)))
         square = F.sum(F.col("query_seconds") * F.col("track_seconds"))
         tasks, seconds, square_seconds = pairs.agg(F.count("*"), F.sum("query_seconds"), square).collect()[0]
         hours = round((seconds or 0) / 3600, 4), round((square_seconds or 0) / 3600**2, 4)
@@ -230,8 +230,10 @@ class _Matching:
 
         def match(batches: Batches) -> Iterator[pa.RecordBatch]:
             for pair in rows_of(batches):
-                queries, tracks = (msgspec.msgpack.decode(pair[side], type=Roster) for side in ("queries", "tracks"))
-                yield from match_rosters(root, folder, plan, queries, tracks).to_batches()
+                queries, tracks = (
+                    msgspec.msgpack.decode(pair[side], type=RecordingSet) for side in ("queries", "tracks")
+                )
+                yield from match_sets(root, folder, plan, queries, tracks).to_batches()
                 tally.add(Counter(tasks=1, seconds=round(pair["query_seconds"])))
 
         evidence = map_batches(

@@ -10,11 +10,11 @@ from pyspark.sql import functions as F
 
 from cratedig import storage
 from cratedig.errors import CratedigError
-from cratedig.index.handle import Index
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import Shard
 from cratedig.index.upkeep import merged_shard, spellings
-from cratedig.report.metadata import read_paths
+from cratedig.metadata.table import read_paths
+from cratedig.search.handle import Index
 from cratedig.spark.indexing.table_paths import key_of, spelling_of, track_endings
 from cratedig.spark.tables import SHARDS, collect_shards, shard_row
 from cratedig.spark.tasks import Row, frame_of, map_groups, map_rows

@@ -9,14 +9,14 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
-from cratedig.index.handle import Index
 from cratedig.index.verdicts import KEPT_NOTE, Entry, VerdictLog, histories, loose_files
 from cratedig.results import PASSAGE_SCHEMA, RESULT_SCHEMA
+from cratedig.search.handle import Index
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
+from cratedig.spark.relations.blocks import LAST_YEAR
 from cratedig.spark.relations.classify import mark_shared_sources
 from cratedig.spark.relations.containers import song_tags
-from cratedig.spark.relations.rosters import LAST_YEAR
 from cratedig.spark.relations.turning import turned_where
 from cratedig.spark.tables import live_tracks
 from cratedig.spark.tasks import frame_of

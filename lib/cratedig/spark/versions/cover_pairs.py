@@ -13,9 +13,9 @@ from pyspark.sql import functions as F
 
 from cratedig.features.covers.descriptor import similarity_by_key
 from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors
-from cratedig.index.handle import Index
 from cratedig.index.shard_reader import open_shard
 from cratedig.match.copies.bands import SignatureTable
+from cratedig.search.handle import Index
 from cratedig.settings import Settings
 from cratedig.spark.tables import shard_frame, shard_of
 from cratedig.spark.tasks import Batches, Row, cores, map_batches, map_groups, map_rows, spread

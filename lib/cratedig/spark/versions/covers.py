@@ -18,9 +18,7 @@ from cratedig.features.covers.descriptor import similarity_by_key
 from cratedig.features.covers.imprint import decode_imprint
 from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors, decode_song
 from cratedig.features.extras import EXTRAS
-from cratedig.index.cover_request import check_cover_request
 from cratedig.index.fingerprinting import audio_file
-from cratedig.index.handle import Index, Sources, check_candidates, source_list
 from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.match.covers import live as snippets
@@ -28,6 +26,8 @@ from cratedig.match.covers import qmax
 from cratedig.match.covers.aggregate import aggregate
 from cratedig.match.covers.methods import METHODS
 from cratedig.results import RESULT_SCHEMA
+from cratedig.search.cover_request import check_cover_request
+from cratedig.search.handle import Index, Sources, check_candidates, source_list
 from cratedig.settings import LimitSettings
 from cratedig.spark.caching import cached, computed
 from cratedig.spark.queries import Queries, describe_queries, meet_shards

@@ -13,15 +13,15 @@ from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.features import packing
-from cratedig.index.handle import Index, check_candidates
-from cratedig.index.kin import kinship_rows
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.shard_reader import open_shard
 from cratedig.index.songs import tags_at
 from cratedig.match.copies import sketch
 from cratedig.match.copies.bands import band_keys, jaccard
-from cratedig.match.copies.kinship import Heard, judge
+from cratedig.match.copies.relationship import Heard, judge
 from cratedig.results import RESULT_SCHEMA
+from cratedig.search.handle import Index, check_candidates
+from cratedig.search.same_recording import relationship_rows
 from cratedig.settings import DuplicateSettings
 from cratedig.spark.caching import cached, computed
 from cratedig.spark.tables import live_tracks, shard_frame, shard_of
@@ -160,12 +160,12 @@ def _result_rows(query: Row, track: Row, min_overlap: float) -> Iterator[Row]:
         Heard(packing.unpack(packing.from_bytes(side["peaks"])), side["seconds"], side["levels"])
         for side in (query, track)
     )
-    if not (kinship := judge(ours, theirs, min_overlap=min_overlap)):
+    if not (relationship := judge(ours, theirs, min_overlap=min_overlap)):
         return
-    is_match = kinship.kind.is_duplicate
-    pair = {"query": query["uri"], "track": track["uri"], "score": round(kinship.overlap, 4), "count": 1}
+    is_match = relationship.kind.is_duplicate
+    pair = {"query": query["uri"], "track": track["uri"], "score": round(relationship.overlap, 4), "count": 1}
     pair |= {"match": is_match, "relation": "duplicate" if is_match else None}
-    for row in kinship_rows(kinship, 3):
+    for row in relationship_rows(relationship, 3):
         yield pair | row | tags_at(track, row["track_start"], row["track_end"])
 
 

@@ -10,11 +10,11 @@ from pyspark.sql import DataFrame, SparkSession
 from cratedig.errors import UnusableAudioError
 from cratedig.features.gridhash import signature
 from cratedig.index.fingerprinting import analyse, audio_file
-from cratedig.index.handle import Index, Sources, check_candidates, source_list
 from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.copies.bands import SignatureTable
 from cratedig.results import RESULT_SCHEMA
+from cratedig.search.handle import Index, Sources, check_candidates, source_list
 from cratedig.spark.queries import describe_queries, meet_shards
 from cratedig.spark.tasks import Row, plain_errors
 from cratedig.spark.versions.ranking import TAGS, answers, track_columns

@@ -1,0 +1,1 @@
+"""Synthesised music, and the invented catalog that `cratedig demo` and the tests use."""

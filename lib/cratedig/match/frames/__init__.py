@@ -1,1 +1,0 @@
-"""The second kind of evidence: whole coarse spectrograms, compared along lines through time."""

@@ -1,0 +1,1 @@
+"""From verified places to the times, shift, tempo and plays of a result row."""

@@ -1,0 +1,86 @@
+"""The other places at which a recording holds a passage, as a broadcast does a jingle."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cratedig.features.peaks import Peaks, hertz_of
+from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.match.reuse.prepare.peak_catalog import Catalog
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.verify.peak_alignment import Alignment, verify
+
+# A shorter passage is a note or a bar, which most music repeats.
+SHORTEST_SECONDS = 1.5
+# The passage's strongest peaks vote, on the peaks under this rank that lie this near them.
+VOTERS, VOTED_RANKS, VOTE_HZ, VOTE_SECONDS = 60, 28, 1.5, 0.02
+# Another place has this share of the votes, is heard for this share of the passage, and has this share of its score.
+# A chorus that is played again, and not copied, falls far short.
+VOTE_SHARE, HEARD_SHARE, SCORE_SHARE = 0.4, 0.85, 0.6
+MOST_PLACES = 1000
+
+
+def with_other_places(
+    query: Query, catalog: Catalog, found: dict[int, list[Passage]], threshold: float
+) -> dict[int, list[Passage]]:
+    """Each recording's passages, and then the same stretches of the query at other places in it."""
+    return {
+        number: passages + _places_of_all(query, catalog, number, passages, threshold)
+        for number, passages in found.items()
+    }
+
+
+def _places_of_all(
+    query: Query, catalog: Catalog, number: int, passages: list[Passage], threshold: float
+) -> list[Passage]:
+    return [
+        place
+        for passage in passages
+        if passage.score >= threshold and passage.track_end - passage.track_start >= SHORTEST_SECONDS
+        for place in _other_places(query, catalog.recording_peaks(number), passage, threshold)
+    ]
+
+
+def _other_places(query: Query, recording: Peaks, passage: Passage, threshold: float) -> Iterator[Passage]:
+    length, taken = passage.track_end - passage.track_start, [0.0]
+    if not len(lags := _likely_lags(recording, passage)):
+        return
+    known = _verified(query, recording, passage, 0.0)
+    for lag in lags.tolist():
+        if len(taken) >= MOST_PLACES:
+            return
+        if min(abs(lag - other) for other in taken) < HEARD_SHARE * length:
+            continue
+        there = _verified(query, recording, passage, lag)
+        share = min(1.0, there.score / max(known.score, threshold))
+        is_whole = there.end - there.start >= HEARD_SHARE * (known.end - known.start)
+        if is_whole and share >= SCORE_SHARE and share * passage.score >= threshold:
+            taken.append(lag)
+            start, end = max(0.0, passage.track_start + lag), passage.track_end + lag
+            yield replace(passage, score=share * passage.score, track_start=start, track_end=end)
+
+
+def _verified(query: Query, recording: Peaks, passage: Passage, lag: float) -> Alignment:
+    start, end = passage.track_start + lag, passage.track_end + lag
+    seed = Alignment(0.0, passage.semitones, passage.tempo, passage.query_start - start / passage.tempo, start, end)
+    return verify(query.constellation, recording.between(start, end), query.model, seed, offset_only=True)
+
+
+def _likely_lags(recording: Peaks, passage: Passage) -> np.ndarray:
+    """By how much later the recording repeats the passage's own peaks, most votes first."""
+    own = recording.between(passage.track_start, passage.track_end)
+    strongest = np.flatnonzero(own.rank <= np.sort(own.rank)[:VOTERS].max(initial=0))
+    voters, voted = own[strongest[:: max(1, len(strongest) // VOTERS)]], recording[recording.rank < VOTED_RANKS]
+    order = np.argsort(voted.semitones)
+    hertz, seconds = hertz_of(voted.semitones[order]), voted.seconds[order]
+    first, last = (np.searchsorted(hertz, hertz_of(voters.semitones) + side * VOTE_HZ) for side in (-1, 1))
+    counts = last - first
+    partners = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    lags = seconds[partners] - np.repeat(voters.seconds, counts)
+    lags = np.sort(lags[np.abs(lags) >= HEARD_SHARE * (passage.track_end - passage.track_start)])
+    begins, ends = np.searchsorted(lags, lags - VOTE_SECONDS), np.searchsorted(lags, lags + VOTE_SECONDS, "right")
+    likely = np.flatnonzero(ends - begins >= VOTE_SHARE * len(voters))
+    likely = likely[np.argsort(begins[likely] - ends[likely], kind="stable")]
+    middles = lags[(begins[likely] + ends[likely]) // 2]
+    return middles[np.sort(np.unique(np.rint(middles / (4 * VOTE_SECONDS)), return_index=True)[1])]

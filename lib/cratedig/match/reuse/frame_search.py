@@ -1,0 +1,98 @@
+"""Searching one shard's frames for one query: scan, lines, judgement."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS, Frames
+from cratedig.match.reuse.frame_effort import FrameEffort
+from cratedig.match.reuse.nominate.frame_lines import Line
+from cratedig.match.reuse.nominate.frame_scan import OutlineTable
+from cratedig.match.reuse.nominate.frame_seeds import lines_of, refined, seeds_of
+from cratedig.match.reuse.prepare.frame_window import Window, windows_of
+from cratedig.match.reuse.prepare.peak_catalog import Catalog
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.verify.joint_score import Finding, judge
+from cratedig.match.reuse.verify.peak_alignment import Alignment
+
+# An effort's budgets are for a minute against this many hours. Seeds grow with the root of more, and judgements with
+# the root of that.
+SMALL_HOURS = 8.0
+
+
+class FrameCatalog(Protocol):
+    """What a search needs of a shard's frames."""
+
+    @property
+    def table(self) -> OutlineTable: ...
+
+    def fetch(self, recordings: Iterable[int]) -> None: ...
+
+    def fine(self, recording: int) -> np.ndarray: ...
+
+
+class MemoryFrames:
+    """Recordings that are in no index."""
+
+    def __init__(self, recordings: Sequence[Frames]) -> None:
+        self._recordings = recordings
+        self.table = OutlineTable.of([frames.outlines for frames in recordings])
+
+    def fetch(self, recordings: Iterable[int]) -> None:
+        pass
+
+    def fine(self, recording: int) -> np.ndarray:
+        return self._recordings[recording].fine
+
+
+@dataclass(frozen=True)
+class FrameSearch:
+    query: Query
+    frames: Frames  # the query's
+    catalog: Catalog
+    stored: FrameCatalog
+    effort: FrameEffort
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        return windows_of(self.frames)
+
+    def scanned(self, wanted: np.ndarray, threshold: float, least: int) -> Iterator[tuple[int, Finding]]:
+        """The findings of the recordings that the scan nominates: `least` of them or more, if so many are wanted."""
+        for window in self.windows:
+            growth = math.sqrt(max(1.0, len(window) * FRAME_SECONDS / 60) * max(1.0, self._hours(wanted) / SMALL_HOURS))
+            places, count = (
+                window.distinct(self.effort.repeat, self.effort.skipped),
+                math.ceil(self.effort.seeds * growth),
+            )
+            seeds = seeds_of(window, places, self.stored.table, wanted, self.effort.reach, count, least)
+            self.stored.fetch(number for number, *_ in seeds)
+            lines = lines_of(window, seeds, self.stored.fine, self.effort.reach)
+            budget = max(least, math.ceil(self.effort.judged * math.sqrt(growth)))
+            for number in sorted(lines, key=lines.__getitem__, reverse=True):
+                if finding := self._judged(window, number, lines[number]):
+                    yield number, finding
+                    budget -= finding.score < threshold  # so that copies of one source leave room for the next
+                    if not budget:
+                        break
+
+    def along(self, number: int, alignment: Alignment) -> Finding | None:
+        """What the frames say of an alignment of the peaks."""
+        first, last = (seconds / FRAME_SECONDS for seconds in alignment.query_span)
+        if not (window := next((one for one in reversed(self.windows) if one.first <= max(0, first)), None)):
+            return None
+        offset = (window.first - alignment.offset / FRAME_SECONDS) * alignment.tempo
+        rows = min(max(0, round(first) - window.first), len(window) - 1), round(last) - window.first + 1
+        line = Line(0.0, round(alignment.semitones * BINS_PER_SEMITONE), alignment.tempo, offset, *rows)
+        return self._judged(window, number, line, alignment.score)
+
+    def _judged(self, window: Window, number: int, line: Line, known_nats: float = 0.0) -> Finding | None:
+        track, peaks = self.stored.fine(number), self.catalog.recording_peaks(number)
+        return judge(self.query, self.effort, window, refined(window, track, line), track, peaks, known_nats)
+
+    def _hours(self, wanted: np.ndarray) -> float:
+        return float(self.catalog.timeline.seconds[wanted].sum()) / 3600

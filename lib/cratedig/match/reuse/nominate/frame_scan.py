@@ -1,0 +1,177 @@
+"""The scan: a query's outlines against all of a shard's, at every shift, and the best line through each place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cratedig.compiled import inlined, kernel
+from cratedig.compiled import vectors as v
+from cratedig.compiled.vectors import LANES
+from cratedig.features.frames import OUTLINE_BYTES
+from cratedig.match.reuse.frame_effort import Reach
+from cratedig.match.reuse.nominate.frame_hypotheses import surprise, tempos_at
+from cratedig.match.reuse.prepare.frame_bits import unshifted
+
+# A tile of this many query rows by this many groups of LANES outlines stays in the first-level cache.
+TILE_ROWS, TILE_GROUPS = 16, 18
+# A line moves less than this within a tile's rows: at most 3 places a row, at up to twice the tempo.
+SIDE = 2 * LANES
+TILE_WIDTH = TILE_GROUPS * LANES + 2 * SIDE
+TEMPO_STEP = 0.08
+# Each outline on a line must agree in this many bits more than half, or the line's sum falls.
+DRIFT = 6
+EVEN = 4 * OUTLINE_BYTES - DRIFT
+BITS_PER_NAT = 2.0
+LOWEST = -128
+# Bits that agree with nothing, for silence and padding.
+NOISE = np.random.default_rng(0).integers(256, size=(4099, OUTLINE_BYTES), dtype=np.uint8)
+
+
+@dataclass(frozen=True)
+class OutlineTable:
+    """A shard's outlines in groups of LANES, each group on its side: its first bytes, then its second, and so on."""
+
+    groups: np.ndarray  # (groups, OUTLINE_BYTES, LANES) uint8
+    firsts: np.ndarray  # (recordings + 1,): each recording's first group
+
+    @staticmethod
+    def of(recordings: Sequence[np.ndarray]) -> "OutlineTable":
+        firsts = np.cumsum([0, *(-(-len(outlines) // LANES) for outlines in recordings)])
+        groups = np.empty((firsts[-1], OUTLINE_BYTES, LANES), np.uint8)
+        for outlines, first, last in zip(recordings, firsts, firsts[1:], strict=False):
+            rows = np.pad(outlines, ((0, -len(outlines) % LANES), (0, 0)))
+            empty = np.flatnonzero(~rows.any(axis=1))
+            rows[empty] = NOISE[empty % len(NOISE)]
+            groups[first:last] = rows.reshape(-1, LANES, OUTLINE_BYTES).transpose(0, 2, 1)
+        return OutlineTable(groups, firsts)
+
+
+class Lines(NamedTuple):
+    """For each shift and group, the best line that ends there."""
+
+    shifts: np.ndarray  # (shifts,)
+    sums: np.ndarray  # (shifts, groups) uint8: agreeing bits beyond the drift, up to 255
+    blocks: np.ndarray  # (shifts, groups) uint8: which TILE_ROWS of the query's rows it ends in
+
+
+def scan(outlines: np.ndarray, places: np.ndarray, groups: np.ndarray, reach: Reach) -> Lines:
+    """`outlines` (rows, 1, BINS) lie at the ascending `places`. Up to 4,096 rows."""
+    shifts, tempos, costs, firsts = _hypotheses(reach)
+    count = len(outlines) + -len(outlines) % TILE_ROWS
+    noise = np.unpackbits(NOISE[::-1][:count], axis=1)
+    padded = np.pad(outlines[:, 0], ((0, count - len(outlines)), (0, 0)))
+    rows = np.empty((len(shifts), count, OUTLINE_BYTES), np.uint32)
+    for number, shift in enumerate(shifts.tolist()):
+        moved = unshifted(padded, shift)
+        rows[number] = np.packbits(np.where(moved == 0, noise, moved > 0), axis=1)
+    rows *= 0x01010101
+    # Where rows were left out for long, the next ones simply follow.
+    steps = np.pad(np.minimum(np.diff(places), 3), (0, count + 1 - len(places)), constant_values=1)
+    lines = Lines(shifts, *np.zeros((2, len(shifts), len(groups)), np.uint8))
+    places = np.concatenate([[0], np.cumsum(steps)])
+    _scan(groups, rows, places, tempos, costs, firsts, lines.sums, lines.blocks)
+    return lines
+
+
+@cache
+def _hypotheses(reach: Reach) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The shifts; all their tempos, and the cost of each in bits; and where each shift's tempos begin."""
+    shifts = np.arange(-reach.resampled, reach.resampled + 1)
+    tempos = [tempos_at(shift, reach, TEMPO_STEP) for shift in shifts.tolist()]
+    costs = np.concatenate([surprise(shift, some) for shift, some in zip(shifts.tolist(), tempos, strict=True)])
+    firsts = np.cumsum([0, *map(len, tempos)])
+    return shifts, np.concatenate(tempos), np.rint(costs * BITS_PER_NAT).astype(np.int64), firsts
+
+
+@kernel
+def _scan(
+    groups: np.ndarray,
+    rows: np.ndarray,
+    places: np.ndarray,
+    tempos: np.ndarray,
+    costs: np.ndarray,
+    firsts: np.ndarray,
+    sums: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    """A sum of signed bytes stops at LOWEST, which stands for 0: so one instruction both adds and restarts a line."""
+    count = rows.shape[1]
+    offsets = np.empty((len(tempos), count + 1), np.int32)
+    for tempo in range(len(tempos)):
+        for row in range(count + 1):
+            offsets[tempo, row] = np.floor(places[row] * tempos[tempo] + 0.5)
+    tile, best = _aligned(TILE_ROWS * TILE_WIDTH), _aligned(TILE_WIDTH)
+    running = _aligned(2 * np.diff(firsts).max() * TILE_WIDTH)
+    # A tile begins with the last group of the one before, in which its lines build up.
+    for first in range(0, max(1, len(groups) - 1), TILE_GROUPS - 1):
+        some = groups[first : first + TILE_GROUPS]
+        tile[:] = LOWEST
+        for shift in range(len(rows)):
+            running[: 2 * (firsts[shift + 1] - firsts[shift]) * TILE_WIDTH] = LOWEST
+            for block in range(count // TILE_ROWS):
+                _compare(some, rows[shift, block * TILE_ROWS :], tile)
+                best[:] = LOWEST
+                for tempo in range(firsts[shift], firsts[shift + 1]):
+                    state = 2 * (tempo - firsts[shift])
+                    before, after = (state + block % 2) * TILE_WIDTH, (state + 1 - block % 2) * TILE_WIDTH
+                    own = offsets[tempo, block * TILE_ROWS :]
+                    _extend(tile, len(some), own, running, before, after, costs[tempo], best)
+                for group in range(len(some)):
+                    top = np.int64(v.largest(v.load(best, SIDE + group * LANES))) - LOWEST
+                    if top > sums[shift, first + group]:
+                        sums[shift, first + group], blocks[shift, first + group] = top, block
+
+
+@kernel
+def _aligned(size: int) -> np.ndarray:
+    room = np.empty(size + LANES, np.int8)
+    first = -np.int64(room.ctypes.data) % LANES
+    return room[first : first + size]
+
+
+@inlined
+def _compare(groups: np.ndarray, rows: np.ndarray, tile: np.ndarray) -> None:
+    """Each cell of the tile becomes EVEN less the bits that differ. Half a group stays in registers for all rows."""
+    for group in range(len(groups)):
+        for half in range(2):
+            at = (group * OUTLINE_BYTES + 8 * half) * LANES
+            t0, t1 = v.load(groups, at), v.load(groups, at + LANES)
+            t2, t3 = v.load(groups, at + 2 * LANES), v.load(groups, at + 3 * LANES)
+            t4, t5 = v.load(groups, at + 4 * LANES), v.load(groups, at + 5 * LANES)
+            t6, t7 = v.load(groups, at + 6 * LANES), v.load(groups, at + 7 * LANES)
+            for row in range(TILE_ROWS):
+                at, cell = row * OUTLINE_BYTES + 8 * half, row * TILE_WIDTH + SIDE + group * LANES
+                low = v.add(_differing(t0, t1, rows, at), _differing(t2, t3, rows, at + 2))
+                high = v.add(_differing(t4, t5, rows, at + 4), _differing(t6, t7, rows, at + 6))
+                v.store(tile, cell, v.subtract(v.load(tile, cell) if half else v.repeat(EVEN), v.add(low, high)))
+
+
+@inlined
+def _differing(one: Any, other: Any, rows: np.ndarray, at: int) -> Any:
+    first, second = v.xor(one, v.load_repeated(rows, at)), v.xor(other, v.load_repeated(rows, at + 1))
+    return v.add(v.count_bits(first), v.count_bits(second))
+
+
+@inlined
+def _extend(
+    tile: np.ndarray,
+    groups: int,
+    offsets: np.ndarray,
+    running: np.ndarray,
+    before: int,
+    after: int,
+    cost: int,
+    best: np.ndarray,
+) -> None:
+    """Carry one tempo's lines through the tile's rows. A line is kept under the column that it has reached."""
+    end = offsets[TILE_ROWS]
+    for column in range(SIDE, SIDE + groups * LANES, LANES):
+        run, top = v.load(running, before + column + offsets[0] - end), v.repeat(LOWEST)
+        for row in range(TILE_ROWS):
+            run = v.add_clamped(run, v.load(tile, row * TILE_WIDTH + column + offsets[row] - end))
+            top = v.maximum(top, run)
+        v.store(running, after + column, run)
+        v.store(best, column, v.maximum(v.load(best, column), v.subtract_clamped(top, v.repeat(cost))))

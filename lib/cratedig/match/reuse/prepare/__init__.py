@@ -1,0 +1,1 @@
+"""A query and a shard, laid out for the search."""

@@ -1,0 +1,143 @@
+"""A few minutes of a query's frames, prepared once for every shard that they meet."""
+
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cratedig.compiled import kernel
+from cratedig.features.frames import Frames, signs
+from cratedig.features.network import BINS
+from cratedig.match.reuse.prepare.frame_bits import agreement, packed_words, unshifted
+
+# 4.4 minutes, which overlap by 4 s.
+WINDOW_FRAMES, OVERLAP_FRAMES = 2048, 32
+# Two places are alike by the mean correlation of the ±1 s around them. A loop is at least 0.9 s long.
+LIKE_FRAMES, SHORTEST_LAG = 8, 7
+MOST_REPEATS = 6
+# A repeat counts from the first correlation, and fully from the second. An exact one adds nothing.
+FAINT, PLAIN, REPEAT_WEIGHT = 0.1, 0.2, 0.8
+# Skipping a run of fewer outlines than this saves too little for the lines that it would break.
+SHORTEST_SKIP = 8
+
+
+class Window:
+    """A loop is the same on every pass and what plays over it is not, so each frame is averaged with its repeats."""
+
+    def __init__(self, frames: Frames, first: int, last: int) -> None:
+        self.first = first  # frames into the query; even
+        self._fine, self._outlines = frames.fine[first:last], frames.outlines[first // 2 : last // 2]
+        self._words: dict[int, np.ndarray] = {}
+
+    def __len__(self) -> int:
+        return len(self._fine)
+
+    @cached_property
+    def _repeats(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        words = packed_words(signs(self._fine))
+        likeness = _along_diagonals(agreement(words, np.full(4, ~np.uint64(0)), words))
+        return likeness, *_best_repeats(likeness)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(frames, 2, BINS) float32."""
+        _, places, weights = self._repeats
+        return _averaged(signs(self._fine).reshape(len(self), -1), places, weights).reshape(-1, 2, BINS)
+
+    def words(self, shift: int) -> np.ndarray:
+        """The signs of `values` with this shift undone, as (frames, 4) words."""
+        if shift not in self._words:
+            self._words[shift] = packed_words(unshifted(self.values, shift))
+        return self._words[shift]
+
+    @cached_property
+    def outlines(self) -> np.ndarray:
+        """(outlines, 1, BINS) float32."""
+        _, places, weights = self._repeats
+        own = slice(0, 2 * len(self._outlines), 2)
+        values = signs(self._outlines).reshape(-1, BINS)
+        return _averaged(values, places[own] / np.float32(2), np.ascontiguousarray(weights[own]))[:, None]
+
+    def distinct(self, likeness: float, skipped: int = 0) -> np.ndarray:
+        """The numbers of the outlines that are neither silent nor this much like one that came before.
+
+        With `skipped`, one in so many is left out too.
+        """
+        fresh = _fresh(self._repeats[0], len(self._outlines), round(likeness * BINS))
+        if skipped:
+            fresh[skipped - 1 :: skipped] = False
+        return np.flatnonzero(fresh & self._outlines.any(axis=1))
+
+
+def windows_of(frames: Frames) -> list[Window]:
+    count = math.ceil(len(frames.outlines) * 2 / WINDOW_FRAMES)
+    edges = [len(frames.outlines) * number // count * 2 for number in range(count + 1)] if count else []
+    return [Window(frames, first, last + OVERLAP_FRAMES) for first, last in itertools.pairwise(edges)]
+
+
+@kernel
+def _along_diagonals(cells: np.ndarray) -> np.ndarray:
+    """The mean of each cell's neighbours on its diagonal, with those beyond the edge as 0."""
+    count = len(cells)
+    means, sums = np.empty_like(cells), np.zeros(2 * count + 2 * LIKE_FRAMES, np.int16)  # by column less row
+    for row in range(-LIKE_FRAMES, count):
+        for other, sign in ((row + LIKE_FRAMES, 1), (row - LIKE_FRAMES - 1, -1)):
+            if 0 <= other < count:
+                some, line = sums[count - other :], cells[other]
+                for k in range(count):
+                    some[k] += np.int16(sign) * line[k]
+        if row >= 0:
+            some, line = sums[count - row :], means[row]
+            for k in range(count):
+                line[k] = np.int32(some[k]) * np.int32(4096 // (2 * LIKE_FRAMES + 1)) >> 12
+    return means
+
+
+@kernel
+def _best_repeats(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(frames, MOST_REPEATS) each: where a frame comes again, and the weight of that place."""
+    count = len(likeness)
+    places, heights = np.zeros((count, MOST_REPEATS), np.float32), np.zeros((count, MOST_REPEATS), np.float32)
+    for row in range(count):
+        line, best, at = likeness[row], heights[row], places[row]
+        least = np.int16(FAINT * BINS)
+        for k in range(1, count - 1):
+            if line[k] > least and line[k - 1] < line[k] >= line[k + 1] and abs(k - row) >= SHORTEST_LAG:
+                weakest, below, above = np.argmin(best), max(0, line[k - 1]), max(0, line[k + 1])
+                best[weakest], at[weakest] = line[k], k + (above - below) / (below + line[k] + above)
+                least = max(least, np.int16(max(best.min(), best.max() / 2)))
+        half = best.max() / 2
+        for k in range(MOST_REPEATS):
+            share = best[k] / BINS
+            rising, falling = min(1, max(0, (share - FAINT) / (PLAIN - FAINT))), min(1, 1.5 * (1 - share))
+            best[k] = REPEAT_WEIGHT * rising * falling * (best[k] >= half)
+    return places, heights
+
+
+@kernel
+def _averaged(values: np.ndarray, places: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    out = values.copy()
+    for row in range(len(values)):
+        line = out[row]
+        for k in range(MOST_REPEATS if values[row, 0] else 0):
+            if weights[row, k] > 0:
+                before = min(int(places[row, k]), len(values) - 1)
+                early, late = values[before], values[min(before + 1, len(values) - 1)]
+                weight, part = weights[row, k], np.float32(places[row, k] - before)
+                for bin_ in range(len(line)):
+                    line[bin_] += weight * (early[bin_] + part * (late[bin_] - early[bin_]))
+    return out
+
+
+@kernel
+def _fresh(likeness: np.ndarray, count: int, enough: int) -> np.ndarray:
+    fresh = np.ones(count, np.bool_)
+    run = 0
+    for row in range(count):
+        line, known = likeness[2 * row], False
+        for k in range(max(0, 2 * row - SHORTEST_LAG)):
+            known |= (line[k] >= enough) & fresh[k >> 1]
+        run = run + 1 if known else 0
+        fresh[row] = run <= SHORTEST_SKIP  # so a line may run on from a loop's end into its next pass
+    return fresh

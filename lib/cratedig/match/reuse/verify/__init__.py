@@ -1,0 +1,1 @@
+"""The close look: how much evidence one nominated place has."""

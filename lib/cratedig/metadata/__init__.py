@@ -1,0 +1,1 @@
+"""Reading the tables and players' libraries that `index --metadata` takes."""

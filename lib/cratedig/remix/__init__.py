@@ -1,0 +1,1 @@
+"""Making new audio from a track."""

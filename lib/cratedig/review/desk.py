@@ -1,0 +1,131 @@
+"""One reviewer's work on an index: the pairs, what has been said of them, and saying more."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import msgspec
+
+from cratedig.errors import NotFoundError
+from cratedig.index.verdicts import Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
+from cratedig.review.catalog import Catalog
+from cratedig.review.pairs import PAGE_PAIRS, Filter, Pairs, sides_of
+from cratedig.review.rows import network_rows, result_rows
+from cratedig.review.scratch import Row, Scratch, scratch_database
+from cratedig.search.handle import Index
+from cratedig.tables.reading import Warn
+
+
+class Remark(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """What the page may say of a pair. `relation` confirms a duplicate or a shared source as a sample instead."""
+
+    verdict: Literal["confirmed", "rejected", "replayed", "reversed", ""] | None = None
+    relation: Literal["samples"] | None = None
+    comment: str | None = None
+    undoes: str | None = None
+
+
+class Desk:
+    """Under review are the rows of `results`, or else the network's. Several threads may page, hear and remark."""
+
+    def __init__(self, scratch: Scratch, index: Index, results: str | None, reviewer: str, warn: Warn) -> None:
+        self.index, self.reviewer, self.scratch = index, reviewer, scratch
+        self._lock = threading.Lock()
+        self._log = VerdictLog(index.uri)
+        self._catalog = Catalog(scratch, index)
+        rows = result_rows(results, warn) if results else network_rows(index)
+        self.pairs = Pairs(scratch, rows, indexed_only=not results)
+        self._histories: dict[PairKey, History] = {}
+        self._take_in_log()
+        if not results:
+            rulings = [history.ruling for history in self._histories.values() if history.ruling]
+            self.pairs.add_missed(rulings, self._catalog.current_names(rulings))
+
+    def page(self, wanted: Filter) -> dict[str, Any]:
+        """The next pairs, with what other reviewers have said up to now."""
+        with self._lock:
+            if self._log.refresh():
+                self._take_in_log()
+            pairs = self.pairs.page(wanted)
+            page = {"pairs": [self._shown(pair) for pair in pairs], "more": len(pairs) == PAGE_PAIRS}
+            if wanted.after is None:
+                page |= {"count": self.pairs.count(wanted), "tally": self.pairs.tally()}
+            return page
+
+    def pair_with_passages(self, pair_id: int) -> tuple[Row, list[Row]]:
+        with self._lock:
+            return self._require(pair_id), self.pairs.passages([pair_id])[pair_id]
+
+    def remark(self, pair_id: int, remark: Remark) -> dict[str, Any]:
+        """Save it in the index, and only then answer with the `entry` that an undo names."""
+        with self._lock:
+            if self._log.refresh(recent=True):
+                self._take_in_log()
+            pair = self._require(pair_id)
+            passages = self.pairs.passages([pair_id])[pair_id] if remark.verdict else []
+            entry = self.new_entry(pair, passages, **msgspec.structs.asdict(remark))
+            self.save([entry])
+            return {"entry": entry.id, "pair": self._shown(pair), "tally": self.pairs.tally()}
+
+    def history(self, pair: Row) -> History:
+        return self._histories.get(frozenset(sides_of(pair)), History())
+
+    def new_entry(self, pair: Row, passages: Sequence[Row], *, relation: str | None, **said: Any) -> Entry:
+        return Entry(
+            time=self.history(pair).next_time(),
+            reviewer=self.reviewer,
+            relation=relation or pair["relation"],
+            passages=tuple(passages),
+            **{name: pair[name] for name in ("query", "track", "query_digest", "track_digest")},
+            **said,
+        )
+
+    def save(self, entries: Sequence[Entry]) -> None:
+        self._log.save(entries)
+        keys = {frozenset(entry.sides) for entry in entries}
+        earlier = [entry for key in keys for entry in self._histories.get(key, History()).entries]
+        self._stand(dict.fromkeys(keys, History()) | histories([*earlier, *entries], {}))
+
+    def _take_in_log(self) -> None:
+        entries = self._log.entries
+        current = histories(entries, self._catalog.digests(loose_files(entries)))
+        self._stand(dict.fromkeys(self._histories, History()) | current)
+
+    def _stand(self, changed: dict[PairKey, History]) -> None:
+        self._histories |= changed
+        self.pairs.mark(changed)
+
+    def _require(self, pair_id: int) -> Row:
+        if pair := self.pairs.get(pair_id):
+            return pair
+        raise NotFoundError(f"there is no pair {pair_id}: reload the page")
+
+    def _shown(self, pair: Row) -> dict[str, Any]:
+        history, query = self.history(pair), sides_of(pair)[0]
+        ruling = history.ruling
+        return {
+            **{name: pair[name] for name in ("id", "score", "match", "kept", "relation")},
+            **{
+                side: {"uri": pair[side]} | {tag: pair[f"{side}_{tag}"] for tag in ("artist", "title", "year")}
+                for side in ("query", "track")
+            },
+            "verdict": ruling and verdict_for(ruling, query),
+            "ruledRelation": ruling and ruling.relation,
+            "comment": history.comment,
+            "history": [
+                {
+                    "reviewer": each.reviewer,
+                    "time": each.time,
+                    "verdict": verdict_for(each, query),
+                    "comment": each.comment,
+                }
+                for each in history.entries
+            ],
+        }
+
+
+@contextmanager
+def open_desk(index: Index, results: str | None, reviewer: str, warn: Warn) -> Iterator[Desk]:
+    with scratch_database() as scratch:
+        yield Desk(scratch, index, results, reviewer, warn)

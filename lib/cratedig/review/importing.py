@@ -1,0 +1,122 @@
+"""Verdicts from a table, as `--export` or `network` wrote it or as someone typed it."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from msgspec.structs import replace
+
+from cratedig import storage
+from cratedig.evaluation.truth import verdict_word
+from cratedig.index.verdicts import VERDICTS, Entry, History, PairKey, verdict_for
+from cratedig.review.desk import Desk
+from cratedig.review.exporting import time_text
+from cratedig.review.naming import Fit, fitting_pairs
+from cratedig.review.pairs import sides_of
+from cratedig.review.scratch import Row
+from cratedig.tables.reading import Record, Warn, read_records
+
+COLUMNS = ("query", "track", "verdict")
+RELATIONS = ("samples", "undirected", "shared_source", "duplicate", "contains")
+
+
+@dataclass
+class Imported:
+    saved: int = 0
+    unchanged: int = 0
+    problems: list[str] = field(default_factory=list)  # a line for each row that was left out
+
+
+def import_verdicts(desk: Desk, location: str, warn: Warn) -> Imported:
+    """Save, in one step, what the rows say that is new. A row with neither verdict nor comment says nothing."""
+    records = read_records(storage.normalize(location), COLUMNS, warn)
+    said = [record for record in records if verdict_word(record) or record.text("comment")]
+    fits = fitting_pairs(desk.scratch, [(record.text("query"), record.text("track")) for record in said])
+    passages = desk.pairs.passages({found[0].pair["id"] for found in fits if found})
+    outcome, entries = Imported(), []
+    by_pair: dict[PairKey, list[tuple[Record, Entry, History]]] = defaultdict(list)
+    for record, found in zip(said, fits, strict=True):
+        if problem := _problem(record, found):
+            outcome.problems.append(f"{record.where}: {problem}")
+        else:
+            entry = _entry(desk, record, found[0], passages[found[0].pair["id"]])
+            by_pair[frozenset(entry.sides)].append((record, entry, desk.history(found[0].pair)))
+    for rows in by_pair.values():  # a table of passages has several rows for a pair
+        record, entry, history = max(rows, key=lambda row: (bool(row[1].verdict), row[1].relation == "samples"))
+        if other := next((row for row, each, _ in rows if each.verdict and not _agree(each, entry)), None):
+            outcome.problems.append(f"{other.where}: the verdict differs from that of {record.where}; keep one")
+            continue
+        comment = "\n".join(dict.fromkeys(each.comment for _, each, _ in rows if each.comment)) or None
+        if news := _news(record, replace(entry, comment=comment), history):
+            entries.append(news)
+        else:
+            outcome.unchanged += 1
+    desk.save(entries)
+    outcome.saved = len(entries)
+    return outcome
+
+
+def _problem(record: Record, found: list[Fit]) -> str | None:
+    names = f"{record.text('query')!r} and {record.text('track')!r}"
+    if verdict_word(record) not in ("", *VERDICTS):
+        return f"verdict is {record.text('verdict')!r}; write {', '.join(VERDICTS)}"
+    if not found:
+        return f"{names} are no known pair"
+    if len({sides_of(fit.pair) for fit in found}) > 1:
+        return f"{names} fit {len(found)} pairs; add their folders"
+    return None
+
+
+def _entry(desk: Desk, record: Record, fit: Fit, passages: list[Row]) -> Entry:
+    pair = _turned(fit.pair) if fit.swapped else fit.pair
+    if fit.swapped:
+        passages = [_turned_passage(passage) for passage in passages]
+    relation = _relation(record)
+    verdict, comment = verdict_word(record) or None, record.text("comment") or None
+    return desk.new_entry(pair, passages if verdict else [], relation=relation, verdict=verdict, comment=comment)
+
+
+def _relation(record: Record) -> str | None:
+    return word if (word := record.text("relation").lower()) in RELATIONS else None
+
+
+def _agree(one: Entry, other: Entry) -> bool:
+    return verdict_for(one, other.sides[0]) == other.verdict
+
+
+def _news(record: Record, entry: Entry, history: History) -> Entry | None:
+    """What the entry adds. A row that is still as it was exported does not overrule what has been said since."""
+    exported = [each for each in history.entries if time_text(each.time) == record.text("time")]
+    same = [each for each in (*exported, history.ruling) if each and each.verdict and _agree(each, entry)]
+    if entry.verdict == "confirmed" and _relation(record):
+        same = [each for each in same if each.verdict != "confirmed" or each.ruled_relation == entry.ruled_relation]
+    if same:
+        entry = replace(entry, verdict=None, passages=())
+    known_comments = [each.comment for each in history.entries] if exported else [history.comment]
+    if (entry.comment or "").split() in [(comment or "").split() for comment in known_comments]:
+        entry = replace(entry, comment=None)
+    if entry.verdict is None and entry.comment is None:
+        return None
+    # A changed row of an export still has the name and the time of whoever ruled before.
+    if not exported:
+        entry = replace(entry, reviewer=record.text("reviewer") or entry.reviewer)
+    if not history.entries:
+        with suppress(ValueError, OverflowError):
+            entry = replace(entry, time=min(entry.time, datetime.fromisoformat(record.text("time")).astimezone(UTC)))
+    return entry
+
+
+def _turned(row: Row) -> Row:
+    other_side = {"query": "track", "track": "query"}
+    return {other_side.get(name[:5], name[:5]) + name[5:]: value for name, value in row.items()}
+
+
+def _turned_passage(passage: Row) -> Row:
+    semitones, tempo, start = passage["semitones"], passage["tempo"], passage["track_start"]
+    return _turned(passage) | {
+        "semitones": semitones and -semitones,
+        "tempo": tempo and round(1 / tempo, 4),
+        "count": 1,
+        "occurrences": [] if start is None else [start],
+    }

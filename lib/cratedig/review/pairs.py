@@ -1,0 +1,173 @@
+"""The pairs under review, a page at a time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal
+
+import msgspec
+import pyarrow as pa
+
+from cratedig.index.verdicts import Entry, History, PairKey, Side, side_of, verdict_for
+from cratedig.results import PASSAGE_SCHEMA, RESULT_SCHEMA
+from cratedig.review.scratch import Row, Scratch
+
+PAGE_PAIRS = 50
+MOST_PASSAGES = 20  # of one pair, the best first
+STANDING = pa.schema({"query_side": pa.string(), "track_side": pa.string(), "verdict": pa.string()})
+# `found_query` and `found_track` are as the rows spell them, and `query` and `track` as the files are called now.
+DESCRIBED = """
+SELECT rows.query AS found_query, rows.track AS found_track, rows.score, rows.match, rows.relation,
+    coalesce(q.uri, rows.query) AS query, q.digest AS query_digest,
+    coalesce(t.uri, rows.track) AS track, t.digest AS track_digest,
+    coalesce(q.digest::VARCHAR, rows.query) AS query_side, coalesce(t.digest::VARCHAR, rows.track) AS track_side,
+    q.artist AS query_artist, q.title AS query_title, q.year AS query_year,
+    t.artist AS track_artist, t.title AS track_title, t.year AS track_year
+FROM (
+    SELECT query, track, max(score) AS score, bool_or(match) AS match,
+        CASE WHEN bool_or(relation = 'samples') THEN 'samples' ELSE coalesce(max(relation), 'samples') END AS relation
+    FROM {rows} GROUP BY query, track
+) rows
+LEFT JOIN files q ON q.name = rows.query LEFT JOIN files t ON t.name = rows.track
+WHERE NOT $indexed_only OR (q.digest IS NOT NULL AND t.digest IS NOT NULL)
+"""
+# Each is ascending, and the name breaks ties. The weakest match is where the threshold lies, and so where doubt does.
+ORDERS = {
+    "doubt": "coalesce(abs(score - {threshold}), 'inf'::DOUBLE)",
+    "score": "coalesce(-score, 'inf'::DOUBLE)",
+    "name": "0",
+}
+CONDITIONS = {
+    "verdict": "coalesce(verdict, 'none') = $verdict",
+    "relation": "relation = $relation",
+    "artist": "contains(strip_accents(lower(concat_ws(chr(10), query_artist, track_artist))), "
+    "strip_accents(lower($artist)))",
+    "min_score": "score >= $min_score",
+    "max_score": "score <= $max_score",
+}
+IN_YEARS = "(query_year BETWEEN $min_year AND $max_year OR track_year BETWEEN $min_year AND $max_year)"
+RULED = "pairs LEFT JOIN standing USING (query_side, track_side)"
+
+
+class Filter(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """An artist or a year may be that of either recording. `after` is the last pair of the page before."""
+
+    verdict: Literal["none", "confirmed", "rejected", "replayed", "reversed"] | None = None
+    relation: str | None = None
+    artist: str | None = None
+    min_year: int | None = None
+    max_year: int | None = None
+    min_score: float | None = None
+    max_score: float | None = None
+    order: Literal["doubt", "score", "name"] = "doubt"
+    after: int | None = None
+
+
+def sides_of(pair: Row) -> tuple[Side, Side]:
+    return side_of(pair["query"], pair["query_digest"]), side_of(pair["track"], pair["track_digest"])
+
+
+class Pairs:
+    """A pair's `id` holds as long as this object does. The scratch database must have a Catalog's tables."""
+
+    def __init__(self, scratch: Scratch, rows: Iterable[pa.Table], *, indexed_only: bool) -> None:
+        self._scratch = scratch
+        scratch.create("passages", RESULT_SCHEMA, rows)
+        scratch.create("standing", STANDING, [])
+        scratch.run(
+            f"CREATE TABLE pairs AS SELECT row_number() OVER () AS id, false AS kept, * "
+            f"FROM ({DESCRIBED.format(rows='passages')})",
+            indexed_only=indexed_only,
+        )
+        self._threshold = float(
+            scratch.run("SELECT coalesce(min(score) FILTER (match), max(score), 0) AS least FROM pairs")[0]["least"]
+        )
+
+    def add_missed(self, rulings: Sequence[Entry], names: Sequence[tuple[str, str]]) -> None:
+        """Add the pairs of indexed recordings that have a verdict and no row, so that it can still be changed."""
+        rows = [
+            {"query": query, "track": track, "match": True, "relation": entry.relation, **passage}
+            for entry, (query, track) in zip(rulings, names, strict=True)
+            for passage in entry.passages
+        ]
+        self._scratch.create("heard", RESULT_SCHEMA, [pa.Table.from_pylist(rows, RESULT_SCHEMA)])
+        self._scratch.run(
+            f"""INSERT INTO pairs SELECT (SELECT count(*) FROM pairs) + row_number() OVER (), true, *
+            FROM ({DESCRIBED.format(rows="heard")}) ruled
+            ANTI JOIN pairs ON least(pairs.query_side, pairs.track_side) = least(ruled.query_side, ruled.track_side)
+                AND greatest(pairs.query_side, pairs.track_side) = greatest(ruled.query_side, ruled.track_side)""",
+            indexed_only=True,
+        )
+        self._scratch.run(
+            "INSERT INTO passages FROM heard SEMI JOIN pairs ON kept AND found_query = heard.query "
+            "AND found_track = heard.track"
+        )
+
+    def mark(self, histories: Mapping[PairKey, History]) -> None:
+        """Let the filters see these pairs' verdicts in place of their earlier ones."""
+        rows = [
+            {
+                "query_side": str(query),
+                "track_side": str(next(iter(key - {query}), query)),
+                "verdict": history.ruling and verdict_for(history.ruling, query),
+            }
+            for key, history in histories.items()
+            for query in key
+        ]
+        self._scratch.create("marks", STANDING, [pa.Table.from_pylist(rows, STANDING)])
+        self._scratch.run(
+            """DELETE FROM standing USING marks
+            WHERE standing.query_side = marks.query_side AND standing.track_side = marks.track_side;
+            INSERT INTO standing FROM marks WHERE verdict IS NOT NULL"""
+        )
+
+    def page(self, wanted: Filter) -> list[Row]:
+        """It goes on from a pair and not from a count, since verdicts take pairs out of a filter meanwhile."""
+        where, parameters = _where(wanted)
+        place = f"{ORDERS[wanted.order].format(threshold=self._threshold)}::DOUBLE, found_query, found_track"
+        if wanted.after is not None:
+            where += f" AND ({place}) > (SELECT ({place}) FROM pairs WHERE id = $after)"
+            parameters["after"] = wanted.after
+        return self._scratch.run(
+            f"SELECT pairs.* FROM {RULED} WHERE {where} ORDER BY {place} LIMIT {PAGE_PAIRS}", **parameters
+        )
+
+    def count(self, wanted: Filter) -> int:
+        where, parameters = _where(wanted)
+        return self._scratch.run(f"SELECT count(*) AS pairs FROM {RULED} WHERE {where}", **parameters)[0]["pairs"]
+
+    def tally(self) -> dict[str, int]:
+        """The number of pairs by verdict."""
+        rows = self._scratch.run(
+            f"SELECT coalesce(verdict, 'none') AS verdict, count(*) AS pairs FROM {RULED} GROUP BY 1"
+        )
+        return {row["verdict"]: row["pairs"] for row in rows}
+
+    def relations(self) -> list[str]:
+        return [row["relation"] for row in self._scratch.run("SELECT DISTINCT relation FROM pairs ORDER BY 1")]
+
+    def get(self, pair_id: int) -> Row | None:
+        return next(iter(self._scratch.run("FROM pairs WHERE id = try_cast($id AS BIGINT)", id=str(pair_id))), None)
+
+    def passages(self, pair_ids: Iterable[int]) -> dict[int, list[Row]]:
+        wanted = pa.table({"id": pa.array(pair_ids, pa.int64())})
+        self._scratch.create("wanted", wanted.schema, [wanted])
+        found: dict[int, list[Row]] = {}
+        for row in self._scratch.run(
+            f"""SELECT id, {", ".join(f'passages."{name}"' for name in PASSAGE_SCHEMA.names)}
+            FROM pairs JOIN wanted USING (id)
+            JOIN passages ON found_query = passages.query AND found_track = passages.track
+            ORDER BY passages.score DESC, query_start"""
+        ):
+            found.setdefault(row.pop("id"), []).append(row)
+        return {pair_id: passages[:MOST_PASSAGES] for pair_id, passages in found.items()}
+
+
+def _where(wanted: Filter) -> tuple[str, dict[str, object]]:
+    parameters = {name: getattr(wanted, name) for name in CONDITIONS if getattr(wanted, name) is not None}
+    conditions = [CONDITIONS[name] for name in parameters]
+    if wanted.min_year is not None or wanted.max_year is not None:
+        conditions.append(IN_YEARS)
+        parameters |= {
+            "min_year": wanted.min_year or 0,
+            "max_year": 9999 if wanted.max_year is None else wanted.max_year,
+        }
+    return " AND ".join(conditions) or "true", parameters

@@ -1,0 +1,1 @@
+"""Searching an index, in the steps that Spark and a single process share."""

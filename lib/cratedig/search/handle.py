@@ -1,0 +1,142 @@
+"""An open index, and searching it in this process."""
+
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from cratedig import storage
+from cratedig.errors import CratedigError, DamagedIndexError, StorageError, UnusableAudioError, UsageError
+from cratedig.index.opened import OpenIndex
+from cratedig.index.progress import Progress
+from cratedig.index.snapshot import (
+    Network,
+    check_parameters,
+    latest_snapshot,
+    require_snapshot,
+)
+from cratedig.match.reuse.effort import IDENTIFY, Effort, effort_named
+from cratedig.results import Match
+from cratedig.settings import Settings
+from cratedig.storage import ObjectInfo
+from cratedig.storage.sources import list_audio, no_music
+
+if TYPE_CHECKING:
+    from cratedig.search.plan import SearchPlan
+
+Location = str | os.PathLike[str]
+Sources = Location | Sequence[Location]
+
+
+@dataclass(frozen=True)
+class Index(OpenIndex):
+    """An index as it was when it was opened. Open it again to see later changes."""
+
+    def identify(self, queries: Sources, *, candidates: int = 0) -> list[Match]:
+        """The tracks that play in each clip, mix or broadcast. A query with no result has one row with no `track`."""
+        return self._search(queries, IDENTIFY, candidates)
+
+    def samples(self, queries: Sources, *, effort: str = "normal", candidates: int = 0) -> list[Match]:
+        """The tracks that each song samples. A query with no result has one row with no `track`."""
+        return self._search(queries, effort_named(effort), candidates)
+
+    def _search(self, queries: Sources, effort: Effort, candidates: int) -> list[Match]:
+        if not (objects := list(list_audio(source_list(queries)))):
+            raise no_music(source_list(queries))
+        return search_here(self, objects, effort, candidates, Progress())
+
+
+def open_index(uri: Location, *, settings: Settings | None = None) -> Index:
+    """The index in a folder or under an s3:// prefix."""
+    root = storage.normalize(os.fspath(uri))
+    snapshot = require_snapshot(root)
+    check_parameters(root, snapshot.catalog, settings or Settings())
+    return Index(root, snapshot, settings or Settings())
+
+
+def source_list(sources: Sources) -> list[str]:
+    return [os.fspath(sources)] if isinstance(sources, str | os.PathLike) else [os.fspath(one) for one in sources]
+
+
+def require_network(index: Index) -> Network:
+    if not index.snapshot.network:
+        raise CratedigError(f"{index.uri} has no network yet: run `cratedig network --index {shlex.quote(index.uri)}`")
+    return index.snapshot.network
+
+
+def newer_index(index: Index) -> Index | None:
+    """The index as it is now, if it has changed. Vacuum may have deleted files of the snapshot that was open."""
+    latest = latest_snapshot(index.uri)
+    return Index(index.uri, latest, index.settings) if latest and latest.number > index.snapshot.number else None
+
+
+def say_what_is_lacking(index: Index, effort: Effort, progress: Progress) -> None:
+    if effort.frames and (lacking := index.snapshot.tracks_without_frames):
+        progress.warn(
+            f"{index.uri} has no frames for {lacking:,} of its tracks, so fewer samples of those are found: "
+            "the next `cratedig index` run adds them where the audio is still there"
+        )
+
+
+def check_candidates(candidates: int) -> None:
+    if candidates < 0:
+        raise UsageError(f"candidates cannot be {candidates}")
+
+
+def plan_search(index: Index, effort: Effort, candidates: int = 0) -> "SearchPlan":
+    from cratedig.search.plan import SearchPlan  # numba is slow to import, and `info` does without it
+
+    check_candidates(candidates)
+    rate = index.settings.search.false_alarm_rate
+    return SearchPlan(
+        effort, index.snapshot.catalog.fingerprint, index.settings.limits, index.snapshot.hours, rate, candidates
+    )
+
+
+def search_here(
+    index: Index, objects: Sequence[ObjectInfo], effort: Effort, candidates: int, progress: Progress
+) -> list[Match]:
+    """The result rows, by query, without Spark."""
+    plan, described, failures = plan_search(index, effort, candidates), {}, {}
+    say_what_is_lacking(index, effort, progress)
+    progress.start("Reading", len(objects))
+    audio_seconds = 0.0
+    for done, info in enumerate(objects, 1):
+        try:
+            described[info.uri] = plan.describe(info)
+            audio_seconds += described[info.uri][0]
+        except (UnusableAudioError, StorageError) as error:
+            failures[info.uri] = str(error)
+        progress.update(done, audio_seconds)
+    progress.report_files(len(described), len(failures), sorted(failures.items()))
+    results = _search_shards(index, effort, candidates, described, progress)
+    results += [Match(query=uri, note=note) for uri, note in failures.items()]
+    return sorted(results, key=lambda match: match.query)
+
+
+def _search_shards(
+    index: Index, effort: Effort, candidates: int, described: dict[str, tuple[float, bytes]], progress: Progress
+) -> list[Match]:
+    from cratedig.index.shard_reader import open_shard
+
+    plan, shards = plan_search(index, effort, candidates), index.snapshot.catalog.shards
+
+    def find(chosen: "SearchPlan") -> dict[str, list[dict[str, Any]]]:
+        found: dict[str, list[dict[str, Any]]] = {uri: [{"query": uri}] for uri in described}
+        progress.start("Searching", len(shards) * len(described), "searches")
+        for done, (shard, uri) in enumerate(((shard, uri) for shard in shards for uri in described), 1):
+            found[uri] += chosen.find(open_shard(index.uri, shard), uri, *described[uri])
+            progress.update(done)
+        return found
+
+    try:
+        glimpse = plan.glimpse_for(len(described), sum(seconds for seconds, _ in described.values()))
+        findings = find(glimpse or plan)
+        if glimpse and not all(plan.settles(findings[uri], features) for uri, (_, features) in described.items()):
+            findings = find(plan)
+    except DamagedIndexError:
+        if not (newer := newer_index(index)):
+            raise
+        return _search_shards(newer, effort, candidates, described, progress)
+    return [match for rows in findings.values() for match in plan.rank(rows)]
