@@ -17,7 +17,7 @@ test: install
 	$(PYTEST) -m "not cluster" $(TESTS)
 
 kernels:
-	PYTHONPATH=lib $(BIN)/python -m tests.compile_kernels
+	$(BIN)/cratedig compile --all
 
 # The jobs by spark-submit on a standalone cluster, with its faults.
 test-cluster: .venv/installed-for-tests

@@ -1,4 +1,4 @@
-# The image for Spark on Kubernetes. From the checkout's root: docker build -f deploy/Dockerfile -t cratedig:1.0.0 .
+# The image for Spark on Kubernetes. From the checkout's root: docker build -f deploy/Dockerfile -t cratedig:2.0.0 .
 ARG SPARK_VERSION=4.0.1
 FROM apache/spark:${SPARK_VERSION}-scala2.13-java17-ubuntu AS spark
 
@@ -15,11 +15,12 @@ RUN apt-get update \
 COPY --from=spark --chown=spark:spark /opt/spark /opt/spark
 COPY --from=spark /opt/entrypoint.sh /opt/decom.sh /opt/
 
-COPY pyproject.toml README.md /opt/cratedig/
+COPY pyproject.toml README.md THIRD-PARTY.md /opt/cratedig/
 COPY lib /opt/cratedig/lib
 # pyspark must be the JVM's version. Its jars are those of SPARK_HOME over again.
 RUN pip install --no-cache-dir /opt/cratedig "pyspark==${SPARK_VERSION}" \
-    && rm -r /usr/local/lib/python3.11/site-packages/pyspark/jars
+    && rm -r /usr/local/lib/python3.11/site-packages/pyspark/jars \
+    && cratedig compile
 COPY conf /opt/cratedig/conf
 COPY jobs /opt/cratedig/jobs
 

@@ -2,10 +2,12 @@
 
 cratedig comes from a wheel built from this checkout, and its dependencies from the running environment, so nothing is
 downloaded and an editable install leaves no trace. Run it on the executors' operating system and processor type.
+The kernels are compiled here, so an executor with this model of processor compiles none.
 """
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -68,6 +70,18 @@ def library_files(distribution: metadata.Distribution) -> Iterator[tuple[str, st
             yield path, name
 
 
+def compiled_kernels(wheel: Path) -> Iterator[tuple[str, str]]:
+    """Each file's path on disk and below site-packages. What the checkout has compiled is used as it is."""
+    for saved in (CHECKOUT / "lib").rglob("__pycache__/*.nb[ic]"):
+        if (copy := wheel / saved.relative_to(CHECKOUT / "lib")).parents[1].is_dir():
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(saved, copy)
+    environment = os.environ | {"PYTHONPATH": str(wheel), "NUMBA_CACHE_DIR": ""}
+    if subprocess.run([sys.executable, "-m", "cratedig", "compile"], env=environment, check=False).returncode:
+        raise click.ClickException("cannot compile the kernels: see the message above")
+    return ((str(path), path.relative_to(wheel).as_posix()) for path in wheel.rglob("__pycache__/*.nb[ic]"))
+
+
 def add_interpreter(archive: tarfile.TarFile, python: str) -> None:
     link = tarfile.TarInfo("bin/python")
     link.type, link.linkname = tarfile.SYMTYPE, python
@@ -108,8 +122,8 @@ def pack(output: Path, python: str, compress: bool) -> None:
             draft = Path(scratch, output.name)
             with tarfile.open(draft, "w:gz", compresslevel=int(compress)) as archive:
                 add_interpreter(archive, python)
-                for distribution in distributions:
-                    for path, name in library_files(distribution):
+                for files in (*map(library_files, distributions), compiled_kernels(Path(scratch, "wheel"))):
+                    for path, name in files:
                         add_file(archive, path, f"{SITE_PACKAGES}/{name}")
             draft.replace(output)
     except OSError as error:

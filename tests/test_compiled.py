@@ -1,8 +1,15 @@
-"""Workers that start together on an empty cache."""
+"""The cache of compiled code: workers that start together, upgrades, and saying that it is being filled."""
 
+import fcntl
 import os
+import shutil
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
+
+from cratedig.cli import compiling
+from cratedig.compiled.cache import PACKAGE
 
 WORKER = """
 import numba
@@ -27,3 +34,32 @@ def test_one_compiles_and_the_other_loads_its_work(tmp_path):
     for worker in workers:
         print(file=worker.stdin, flush=True)
     assert sorted(worker.communicate()[0] for worker in workers) == ["42 0\n", "42 1\n"]
+
+
+def test_code_is_kept_beside_the_package_until_a_constant_that_it_holds_changes(tmp_path):
+    package = tmp_path / "cratedig"
+    shutil.copytree(PACKAGE / "compiled", package / "compiled")
+    (package / "__init__.py").touch()
+    (package / "use.py").write_text(
+        "from cratedig.compiled import kernel\nfrom cratedig.value import VALUE\n@kernel\ndef f():\n    return VALUE"
+    )
+
+    def value_and_compilations(value, **environment):
+        (package / "value.py").write_text(f"VALUE = {value}")
+        code = "from cratedig.use import f; print(f(), sum(f.stats.cache_misses.values()), end='')"
+        return subprocess.check_output([sys.executable, "-Bc", code], cwd=tmp_path, env=environment, text=True)
+
+    assert value_and_compilations(1) == "1 1"
+    assert value_and_compilations(1, NUMBA_CACHE_DIR=str(tmp_path / "as-if-read-only")) == "1 0"
+    assert value_and_compilations(2) == "2 1"
+
+
+def test_another_process_that_compiles_is_announced(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiling, "PACKAGE", tmp_path)
+    monkeypatch.setattr(compiling, "POLL_SECONDS", 0.01)
+    folder, said = os.open(tmp_path, os.O_RDONLY), threading.Event()
+    with compiling.announcing_compilation(SimpleNamespace(say=lambda _: said.set())):
+        assert not said.wait(0.2)
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        assert said.wait(60)
+    os.close(folder)

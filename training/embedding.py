@@ -12,9 +12,10 @@ from torch import nn
 from torch.nn import functional as F
 
 from cratedig.features.network import run_network
+from training.network import mixed_precision
 from training.train import BYTE_STEPS, SEED, examples
 
-FRAMES, STEPS, BATCH, TEMPERATURE = 24, 2500, 96, 0.07
+FRAMES, STEPS, BATCH, TEMPERATURE = 24, 2500, 64, 0.07
 
 
 def new_embedding() -> nn.Module:
@@ -27,7 +28,7 @@ def new_embedding() -> nn.Module:
 
 
 def embed(network: nn.Module, patches: np.ndarray) -> torch.Tensor:
-    with torch.autocast("cpu", torch.bfloat16):
+    with mixed_precision():
         vectors = network(torch.from_numpy(patches).float().contiguous(memory_format=torch.channels_last))
     return F.normalize(vectors.float())
 

@@ -8,6 +8,11 @@ from torch.nn import functional as F
 from cratedig.features.network import BINS, INPUT_OFFSET, OUTPUTS, detail_filter
 
 
+def mixed_precision() -> torch.autocast:
+    """A processor without bfloat16 emulates it, many times slower."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.backends.cpu.get_cpu_capability() == "AVX512")
+
+
 class FrameNetwork(nn.Module):
     """(batch, rows, bands) to (batch, OUTPUTS, rows / 4, BINS). A shift of the input's pitch shifts the output."""
 
@@ -21,7 +26,7 @@ class FrameNetwork(nn.Module):
 
     def forward(self, bands: torch.Tensor) -> torch.Tensor:
         x = (bands[:, None, :, 2:-2] + INPUT_OFFSET).contiguous(memory_format=torch.channels_last)
-        with torch.autocast("cpu", torch.bfloat16):
+        with mixed_precision():
             x = self.second(F.relu(self.first(x)))
             x = x + self.by_pitch.to(x.dtype)
             for block in self.blocks:

@@ -13,7 +13,7 @@ from cratedig.features.network import BINS
 from cratedig.features.spectrogram import WINDOW, spectrogram
 from training.material import gather
 from training.mixes import make_pair
-from training.network import FrameNetwork
+from training.network import FrameNetwork, mixed_precision
 
 SEED, PAIRS, STEPS, BATCH = 1, 5000, 2000, 24
 BREAK_SHARE = 0.08
@@ -58,7 +58,7 @@ def line_scores(
     wrong = rng.choice([-1, 1], WRONG_SHIFTS) * rng.integers(2, 15, WRONG_SHIFTS)
     padded = F.pad(source, (16, 16))
     moved = torch.stack([padded[..., 16 + shift : 16 + BINS + shift] for shift in (0, *wrong)], 1)
-    with torch.autocast("cpu", torch.bfloat16):
+    with mixed_precision():
         cells = torch.einsum("qctf,bscuf->qtbsu", halves, moved).contiguous()
     strides = list(cells.stride())
     strides[1] += 1

@@ -4,7 +4,7 @@ FROM amazonlinux:2023 AS packing
 # hadolint ignore=DL3041
 RUN dnf install -y python3.11 && dnf clean all
 WORKDIR /cratedig
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md THIRD-PARTY.md ./
 COPY lib lib
 COPY deploy/pack.py deploy/
 RUN python3.11 -m venv /venv \

@@ -12,7 +12,7 @@ spec:
   template:
     type: Python
     mode: cluster
-    image: registry.example.com/cratedig:1.0.0
+    image: registry.example.com/cratedig:2.0.0
     sparkVersion: 4.0.1
     mainApplicationFile: local:///opt/cratedig/jobs/nightly.py
     arguments:

@@ -1,3 +1,14 @@
-from cratedig.cli.main import main
+"""The `cratedig` command. Ctrl-C is handled before anything slow is imported."""
 
-main()
+from cratedig.cli import interrupts
+
+
+def main() -> None:
+    interrupts.while_starting()
+    from cratedig.cli import main
+
+    main.main()
+
+
+if __name__ == "__main__":
+    main()

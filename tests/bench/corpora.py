@@ -1,7 +1,7 @@
 """Where the benchmarks' corpora are, building each on first use.
 
     python -m tests.bench.corpora [dev] [holdout] [other] [hard-dev] [hard-holdout]
-                                  [versions] [other-versions] [awkward]
+                                  [rooms] [other-rooms] [versions] [other-versions] [awkward]
 
 They lie under $CRATEDIG_BENCH, by default ~/.cache/cratedig-bench. Building takes Debian or Ubuntu with ffmpeg and
 espeak-ng, and for `versions` also fluidsynth, fluid-soundfont-gm and timgm6mb-soundfont.
@@ -22,6 +22,8 @@ AWKWARD_SOURCE = "wesnoth-battle.ogg"
 VERSIONS = {"versions": ("openttd-openmsx", 1, 2026), "other-versions": ("simutrans-data", 3, 4051)}
 # The corpus whose catalog is sampled, the seed, and how many songs have a true source and how many have none.
 HARD = {"hard-dev": ("dev", 2027, 504, 96), "hard-holdout": ("holdout", 4057, 168, 48)}
+# The corpus whose music plays, the seed, and how many clips are of its catalog and how many are not.
+ROOMS = {"rooms": ("holdout", 2029, 200, 100), "other-rooms": ("other", 4073, 200, 100)}
 
 
 def root() -> Path:
@@ -59,6 +61,17 @@ def hard(name: str = "hard-dev") -> Path:
 
     sampled, *recipe = HARD[name]
     return _built(name, "songs.csv", lambda out: build(out, music(sampled), *recipe), needs=("espeak-ng",))
+
+
+def rooms(name: str = "rooms") -> Path:
+    """clips/ and clips.csv: music under babble in a room. Tune nothing on `other-rooms`."""
+    from tests.bench.builders.rooms import build
+
+    def make(out: Path) -> None:
+        played, *recipe = ROOMS[name]
+        build(out, *(sorted((music(played) / part).iterdir()) for part in ("catalog", "outsiders")), *recipe)
+
+    return _built(name, "clips.csv", make, needs=("espeak-ng",))
 
 
 def versions(name: str = "versions") -> Path:
@@ -103,6 +116,7 @@ if __name__ == "__main__":
         **{name: lambda name=name: music(name) for name in ("holdout", "other")},
         **{name: lambda name=name: versions(name) for name in VERSIONS},
         **{name: lambda name=name: hard(name) for name in HARD},
+        **{name: lambda name=name: rooms(name) for name in ROOMS},
         "awkward": awkward,
     }
     if unknown := set(sys.argv[1:]) - set(CORPORA):

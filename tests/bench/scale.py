@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import soundfile
@@ -15,9 +16,12 @@ from cratedig.evaluation.evaluate import evaluate
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.reuse.effort import IDENTIFY
 from cratedig.search.handle import plan_search
+from cratedig.search.passes import settles
+from cratedig.search.quick_lookup import is_worthwhile
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora, distractors
 from tests.bench.accuracy import read
+from tests.bench.builders.tools import write_truth
 from tests.bench.measure import Session, fresh, table
 
 CORPUS = corpora.music("holdout")
@@ -67,15 +71,15 @@ def one_clip(index, work):
     return {"Clip's s": seconds, "Clip's MB": megabytes, "Clip's requests": after.requests - before.requests}
 
 
-def glimpsed(index):
-    """How many clips of 4 and 8 s a glimpse of the shard with the real tracks settles, by condition."""
+def settled_quickly(index):
+    """How many clips of 4 and 8 s a quick lookup in the shard with the real tracks settles, by condition."""
     plan, reader, settled = plan_search(index, IDENTIFY), ShardReader(index.uri, index.snapshot.catalog.shards[0]), {}
     for row in read(CORPUS / "clips.csv"):
-        if row["track"] and (glimpse := plan.glimpse_for(1, float(row["seconds"]))):
+        if row["track"] and is_worthwhile(float(row["seconds"]), index.snapshot.hours):
             seconds, peaks = plan.describe(next(list_audio([CORPUS / "clips" / row["query"]])))
-            findings = list(glimpse.find(reader, row["query"], seconds, peaks))
-            settled.setdefault(row["condition"], []).append(plan.settles(findings, peaks))
-    return {"Settled by a glimpse": ""} | {name: f"{sum(each)} of {len(each)}" for name, each in settled.items()}
+            findings = list(replace(plan, quick=True).find(reader, row["query"], seconds, peaks))
+            settled.setdefault(row["condition"], []).append(settles(findings, peaks))
+    return {"Settled by a quick lookup": ""} | {name: f"{sum(each)} of {len(each)}" for name, each in settled.items()}
 
 
 def measure(index, factor, work):
@@ -94,8 +98,11 @@ def measure(index, factor, work):
         }
         for kind, command in (("clips", "identify"), ("songs", "samples")) if factor <= ALL_QUERIES_UP_TO else ():
             results = work / f"{kind}-{factor}.csv"
-            spent = session.run(command, CORPUS / kind, "--index", index.uri, "--candidates", 10, "--output", results)
-            figures = evaluate(str(CORPUS / f"{kind}.csv"), str(results))
+            truth = read(CORPUS / f"{kind}.csv")
+            write_truth(truth := truth if kind == "clips" else truth[:70] + truth[-20:], work / "truth.csv")
+            queries = (CORPUS / kind / row["query"] for row in truth)
+            spent = session.run(command, *queries, "--index", index.uri, "--output", results)
+            figures = evaluate(str(work / "truth.csv"), str(results))
             row |= {
                 f"{kind} {name.replace('_', ' ')}": figures[name] for name in ("recall", "precision", "false_alarms")
             }
@@ -121,9 +128,9 @@ def plot(rows):
 if __name__ == "__main__":
     (folder := fresh("scale")).mkdir()
     results = []
-    for times in map(int, sys.argv[1:] or [1, 10, 100, 1000]):
+    for times in map(int, sys.argv[1:] or [1, 10, 100]):
         results.append(measure(grown(times), times, folder))
         print(json.dumps(results[-1]), file=sys.stderr, flush=True)
         plot(results)
     table([{"Catalog": name} | {f"{row['×']}×": row.get(name, "") for row in results} for name in list(results[0])[1:]])
-    table([glimpsed(grown(10))])
+    table([settled_quickly(grown(10))])

@@ -130,6 +130,8 @@ def test_a_cluster_that_loses_executors_gets_the_local_results(cluster, proxy, l
         assert rows(f"{bucket}/{table}") == expected
     assert storage.read_bytes(f"{bucket}/network.html") == storage.read_bytes(f"{local_run.results}/network.html")
     assert json.loads(storage.read_bytes(f"{bucket}/report.json"))["status"] == "ok"
+    compiled = [file for file in cluster.folder.glob("environment/**/*.nbc") if file.stat().st_mtime % 1]
+    assert not compiled, "the archive, whose times are whole seconds, should hold every kernel"
 
 
 def test_lost_executors_cost_no_saved_batch(cluster, proxy, library, bucket):

@@ -9,7 +9,7 @@ from cratedig.demo.synthesis import compose
 from cratedig.errors import DamagedIndexError
 from cratedig.features.covers import imprint, song
 from cratedig.features.covers.chroma import find_chroma
-from cratedig.features.covers.descriptor import describe, similarity_by_key
+from cratedig.features.covers.descriptor import SHAPE, describe, hubness, similarity_by_key
 from cratedig.features.covers.frames import band_power, constant_q_weights
 from cratedig.features.extras import EXTRAS
 from tests.performances import RATE, noisy, perform
@@ -38,8 +38,8 @@ def test_short_and_silent_audio_gives_features_that_can_be_read(count, level):
 
 
 def test_even_noisy_music_keeps_within_the_storage_budget():
-    samples = noisy(compose(1, 60, RATE), -10)
-    megabytes_an_hour = {name: len(extra.extract([samples])) * 60 / 1e6 for name, extra in EXTRAS.items()}
+    samples = noisy(compose(1, 180, RATE), -10)
+    megabytes_an_hour = {name: len(extra.extract([samples])) * 20 / 1e6 for name, extra in EXTRAS.items()}
     assert megabytes_an_hour["covers"] < 0.5
     assert sum(megabytes_an_hour.values()) < 3
 
@@ -55,7 +55,7 @@ def test_a_song_comes_back_as_it_was_stored():
 @pytest.mark.parametrize("name", EXTRAS)
 def test_a_later_format_is_refused(name):
     with pytest.raises(DamagedIndexError, match="upgrade"):
-        DECODERS[name](b"\x02" + EXTRAS[name].extract([perform(1)])[1:])
+        DECODERS[name](b"\x03" + EXTRAS[name].extract([perform(1)])[1:])
 
 
 def test_a_song_is_described_by_its_beginning(monkeypatch):
@@ -87,9 +87,27 @@ def test_the_imprint_is_what_a_median_filter_gives():
 @pytest.mark.parametrize("cents", [-40, 0, 35])
 def test_chroma_names_the_note_in_any_tuning(cents):
     tone = np.sin(2 * np.pi * 440 * 2 ** (cents / 1200) * np.arange(2 * RATE) / RATE).astype(np.float32)
-    middle = find_chroma([tone])[8]
+    middle = find_chroma([tone])[8, 1]
     assert middle.argmax() == 9
-    assert np.delete(middle, 9).max() <= 3
+    assert np.delete(middle, 9).max() <= 2
+
+
+def test_the_bass_and_the_treble_are_kept_apart():
+    low, high = (np.sin(2 * np.pi * hertz * np.arange(2 * RATE) / RATE).astype(np.float32) for hertz in (98, 523.25))
+    assert find_chroma([low + high])[8].argmax(axis=1).tolist() == [7, 0]
+
+
+def test_the_similarity_is_the_cosine_with_each_rotation():
+    descriptors = np.stack([describe(find_chroma([perform(tune)])) for tune in range(3)])
+    units = (descriptors / np.linalg.norm(descriptors.astype(float), axis=1, keepdims=True)).reshape(3, *SHAPE)
+    plain = [np.tensordot(np.roll(units, -key, axis=2), units, [(1, 2, 3)] * 2) for key in range(12)]
+    np.testing.assert_allclose(similarity_by_key(descriptors, descriptors), np.stack(plain, axis=1), atol=1e-3)
+
+
+def test_a_track_that_is_like_all_others_is_a_hub():
+    others = np.random.default_rng(0).normal(0, 20, (30, np.prod(SHAPE)))
+    hubs = hubness(np.vstack([others.sum(axis=0) / 6, others]).astype(np.int8))
+    assert hubs[0] > hubs[1:].max() + 0.05 and not hubness(others[:2].astype(np.int8)).any()
 
 
 def test_the_descriptor_finds_the_song_and_its_key():

@@ -16,6 +16,7 @@ from msgspec.structs import replace
 import cratedig
 import cratedig.spark
 from cratedig.audio.decode import read_samples
+from cratedig.demo.synthesis import repitch
 from cratedig.features import packing
 from cratedig.features.gridhash import signature
 from cratedig.index.files import read_parquet, write_parquet
@@ -108,6 +109,13 @@ def test_it_says_once_that_it_has_no_frames(index, caplog):
     assert ["no frames for 3" in message for message in caplog.messages] == [True]
 
 
+def test_it_finds_covers_and_says_that_a_new_run_would_find_more(spark, index, tmp_path, caplog):
+    cover = put(tmp_path / "cover.wav", repitch(read_samples(MUSIC / "other.mp3", rate=RATE), 2))
+    (row,) = cratedig.spark.covers(spark, index, cover).collect()
+    assert (row.track, row.match, row.semitones) == ("/music/other.mp3", True, 2)
+    assert ["older cover features for 3" in message for message in caplog.messages] == [True]
+
+
 def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, tmp_path, monkeypatch):
     music = shutil.copytree(MUSIC, tmp_path / "music", ignore=shutil.ignore_patterns("other.mp3"))
     before = at_home(index, music)
@@ -133,6 +141,8 @@ def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, t
         len(shard.extras) == 2 for shard in after.snapshot.catalog.shards
     )
     assert matched(after.samples(sped_up, effort="deep")) == {"source.mp3"}
+    readers = [ShardReader(after.uri, shard) for shard in after.snapshot.catalog.shards]
+    assert sorted(song[0] for reader in readers for _, song in reader.extras("covers")) == [1, 2, 2]
     assert matched(after.samples(MUSIC / "other.mp3")) == {"other.mp3"}
     estimate = estimate_network(spark, after, None)
     assert (estimate["new_recordings"], estimate["recordings_matched_again_for_their_new_frames"]) == (0, 2)

@@ -126,7 +126,7 @@ def _query(job: Job, uri: str, folder: Path, audio: dict[str, np.ndarray], clip:
     index = job.open_index(uri)
     path = _save(catalog.passage(clip, audio), folder / "clip.mp3")
     _step(job, "Identify a clip", "identify", path, "--index", uri)
-    job.progress.start("Searching (the first run also compiles)")
+    job.progress.start("Searching")
     _show(job, [_planted("clip.mp3", clip, "is")], index.identify(path), "is")
     path = _save(catalog.render_song(song, audio), folder / "new-song.mp3")
     _step(job, "Find the samples in a new song", "samples", path, "--index", uri)

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from cratedig import storage
+from cratedig.cli.compiling import announcing_compilation
 from cratedig.cli.progress import new_progress
 from cratedig.errors import CratedigError, NotFoundError, UsageError
 from cratedig.settings.load import load_settings
@@ -28,6 +29,7 @@ class Job(ExitStack):
         storage.configure(self.settings.storage)
         self.progress = new_progress()
         self.callback(self.progress.finish)
+        self.enter_context(announcing_compilation(self.progress))
 
     @cached_property
     def spark(self) -> "SparkSession":

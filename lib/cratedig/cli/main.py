@@ -10,6 +10,7 @@ from typing import NoReturn
 
 import click
 
+from cratedig.cli import interrupts
 from cratedig.cli.startup import take_over_process
 from cratedig.errors import CratedigError, IncompleteRunError, UsageError
 
@@ -18,9 +19,9 @@ COMMANDS = {
     "Find": ["index", "identify", "samples", "network", "graph", "similar", "duplicates", "covers"],
     "Study": ["review", "explain", "breaks", "loops", "redrum", "evaluate"],
     "Look after an index": ["info", "check", "remove", "compact", "vacuum"],
-    "Try": ["demo"],
+    "Get started": ["demo", "compile"],
 }
-INCOMPLETE, INTERRUPTED = 3, 130
+INCOMPLETE = 3
 
 
 class Commands(click.Group):
@@ -35,6 +36,12 @@ class Commands(click.Group):
                 f"No such command {cmd_name!r}. Did you mean {difflib.get_close_matches(cmd_name, names, 1, 0)[0]!r}?"
             )
         return importlib.import_module(f"cratedig.cli.commands.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise click.Abort from None  # click's own handling prints an empty line first
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for topic, names in COMMANDS.items():
@@ -54,7 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # One thread each: the arrays are small, and Spark supplies the parallelism.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     take_over_process()
+    interrupts.while_working()
     code = run(list(sys.argv[1:] if arguments is None else arguments))
+    interrupts.while_ending()
     gc.freeze()  # spares the interpreter a last walk through every module
     sys.exit(code)
 
@@ -81,9 +90,10 @@ def attempt(work: Callable[[], int | None], *, debug: bool) -> tuple[int, str | 
         error.show()
         return error.exit_code, error.format_message()
     except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted. Nothing is lost, and the same command takes up its saved work.", err=True)
-        return INTERRUPTED, "interrupted"
+        return _interrupted()
     except Exception as error:
+        if interrupts.was_interrupted:  # libraries turn it into errors of their own
+            return _interrupted()
         if debug:
             traceback.print_exc()
         message = (
@@ -91,6 +101,10 @@ def attempt(work: Callable[[], int | None], *, debug: bool) -> tuple[int, str | 
         )
         message = " ".join(message.splitlines())
         click.echo(f"Error: {message}", err=True)
-        return 2 if isinstance(error, UsageError) else INCOMPLETE if isinstance(
-            error, IncompleteRunError
-        ) else 1, message
+        code = 2 if isinstance(error, UsageError) else INCOMPLETE if isinstance(error, IncompleteRunError) else 1
+        return code, message
+
+
+def _interrupted() -> tuple[int, str]:
+    click.echo(interrupts.MESSAGE, err=True)
+    return interrupts.INTERRUPTED, "interrupted"

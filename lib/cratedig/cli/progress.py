@@ -9,9 +9,9 @@ from typing import Any
 from cratedig.index.progress import Progress
 
 LINE_SECONDS = 10.0
-# Workers cannot say that they are compiling, so a stage that stays at nothing for this long says that they may be.
-STILL_SECONDS = 20.0
-STILL = "No task has finished yet. The first run on a machine compiles code for it, which can take a minute or two."
+# A cluster's workers cannot say that they are compiling, so a stage that stays at nothing for this long says so.
+STILL_SECONDS = 45.0
+STILL = "No task has finished yet. An executor without compiled code for its processor compiles it first."
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 

@@ -4,8 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 from cratedig.cli.job import Job
-from cratedig.cli.startup import announcing_compilation, lean_imports
-from cratedig.errors import DamagedIndexError
+from cratedig.cli.startup import lean_imports
 from cratedig.match.reuse.effort import Effort
 from cratedig.storage.sources import list_audio, no_music
 
@@ -17,7 +16,7 @@ def search_and_write(
 
     prestart()
     from cratedig.results import RESULT_SCHEMA, result_table
-    from cratedig.search.handle import newer_index, search_here
+    from cratedig.search.handle import outliving_vacuum, search_here
     from cratedig.tables.writing import check_output, write_table
 
     check_output(output)
@@ -25,7 +24,7 @@ def search_and_write(
     if not (objects := list(itertools.islice(list_audio(queries), most + 1))):
         raise no_music(queries)
     if len(objects) <= most and job.suits_one_process(index):
-        with lean_imports(), announcing_compilation(job.progress):
+        with lean_imports():
             results = result_table(search_here(index, objects, effort, candidates, job.progress))
             job.progress.finish()
             write_table(results.to_batches(), RESULT_SCHEMA, output)
@@ -33,11 +32,6 @@ def search_and_write(
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.search import search
 
-    try:
-        frame = search(job.spark, index, queries, effort, candidates, job.progress)
-    except DamagedIndexError:
-        if not (newer := newer_index(index)):
-            raise
-        frame = search(job.spark, newer, queries, effort, candidates, job.progress)
+    frame = outliving_vacuum(index, lambda index: search(job.spark, index, queries, effort, candidates, job.progress))
     job.progress.finish()
     write_dataframe(frame, output, order=["query", "rank", "query_start"])

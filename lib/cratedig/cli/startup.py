@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.abc import MetaPathFinder
 
-from cratedig.index.progress import Progress
-
 # pyarrow and numba import these if they can, for features that a query does not use.
 OPTIONAL_MODULES = ("pandas", "scipy.linalg")
 owns_process = False  # set by `main`: a caller's process may want those features later
@@ -33,23 +31,3 @@ def take_over_process() -> None:
     global owns_process
     owns_process = True
     gc.set_threshold(200_000)
-
-
-@contextmanager
-def announcing_compilation(progress: Progress) -> Iterator[None]:
-    """Say why the first query after an installation is slow."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        announced = False
-
-        def on_start(self, event: event.Event) -> None:
-            if not self.announced:
-                self.announced = True
-                progress.say("Compiling for this machine. That takes up to a minute, once.")
-
-        def on_end(self, event: event.Event) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield

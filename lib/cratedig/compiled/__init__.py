@@ -12,15 +12,16 @@ from cratedig.compiled import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 cache.ensure_writable()
 cache.compile_in_turns()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call and keep the machine code on disk. Arguments must hold no NaN or infinity."""
-    compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = cache.KernelCache(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = cache.KernelCache(function)
     return cast(Function, compiled)
 
 

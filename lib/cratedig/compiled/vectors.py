@@ -1,18 +1,22 @@
-"""Vectors of 64 bytes for kernels. LLVM turns each operation into whatever instructions the machine has.
+"""Vectors for kernels. LLVM turns each operation into whatever instructions the machine has.
 
 numba's own vectoriser knows neither saturating sums nor a bit count for each byte. Nothing here checks bounds.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, models, register_model
 
+_FEATURES = os.environ.get("NUMBA_CPU_FEATURES", codegen.get_host_cpu_features()).split(",")
 LANES = 64
-FLOAT_LANES = LANES // 4
+FLOAT_LANES = 16 if "+avx512f" in _FEATURES else 8
+# Most x86 processors cannot count the bits of each byte, and `look_up` is then twice as fast.
+PREFERS_LOOK_UP = "+avx2" in _FEATURES and "+avx512bitalg" not in _FEATURES
 _BYTE, _WORD = ir.IntType(8), ir.IntType(32)
 _BYTES, _FLOATS = ir.VectorType(_BYTE, LANES), ir.VectorType(ir.FloatType(), FLOAT_LANES)
 
@@ -67,6 +71,22 @@ def _repeat(builder: Any, value: Any, count: int) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_WORD, count), None))
 
 
+def _look_up(builder: Any, address: Any, places: Any) -> Any:
+    def lanes(numbers: Any) -> Any:
+        return ir.Constant(ir.VectorType(_WORD, len(numbers)), list(numbers))
+
+    table, result = _load(builder, address, ir.VectorType(_BYTE, 16)), places
+    if "+avx2" in _FEATURES:
+        twice = builder.shuffle_vector(table, table, lanes(range(32)))
+        halves = (builder.shuffle_vector(places, places, lanes(range(first, first + 32))) for first in (0, 32))
+        low, high = (_call(builder, "llvm.x86.avx2.pshuf.b", twice.type, twice, half) for half in halves)
+        return builder.shuffle_vector(low, high, lanes(range(LANES)))
+    for lane in map(_WORD, range(LANES)):
+        found = builder.extract_element(table, builder.extract_element(places, lane))
+        result = builder.insert_element(result, found, lane)
+    return result
+
+
 def _named(name: str, operands: int) -> Callable[..., Any]:
     return _operation(_bytes, lambda builder, *values: _call(builder, f"llvm.{name}.v64i8", _BYTES, *values), operands)
 
@@ -83,10 +103,14 @@ xor = _operation(_bytes, lambda builder, one, other: builder.xor(one, other), 2)
 add = _operation(_bytes, lambda builder, one, other: builder.add(one, other), 2)
 subtract = _operation(_bytes, lambda builder, one, other: builder.sub(one, other), 2)
 count_bits = _named("ctpop", 1)
+low_nibbles = _operation(_bytes, lambda builder, value: builder.and_(value, _repeat(builder, _BYTE(15), LANES)), 1)
+high_nibbles = _operation(_bytes, lambda builder, value: builder.lshr(value, _repeat(builder, _BYTE(4), LANES)), 1)
+times_16 = _operation(_bytes, lambda builder, value: builder.shl(value, _repeat(builder, _BYTE(4), LANES)), 1)
+# look_up(array, index, nibbles) gives, for each lane, that one of the 16 bytes at the index.
+look_up = _operation(_bytes, _look_up, 3)
 # These take the lanes as signed, and stop at -128 and 127.
 add_clamped, subtract_clamped = _named("sadd.sat", 2), _named("ssub.sat", 2)
 maximum, minimum = _named("smax", 2), _named("smin", 2)
-halve = _operation(_bytes, lambda builder, value: builder.ashr(value, _repeat(builder, _BYTE(1), LANES)), 1)
 largest = _operation(
     types.int8, lambda builder, value: _call(builder, "llvm.vector.reduce.smax.v64i8", _BYTE, value), 1
 )
@@ -95,7 +119,9 @@ load_floats = _operation(_floats, lambda builder, address: _load(builder, addres
 load_float_repeated = _operation(
     _floats, lambda builder, address: _repeat(builder, _load(builder, address, ir.FloatType()), FLOAT_LANES), 2
 )
-multiply_add = _operation(_floats, lambda builder, *values: _call(builder, "llvm.fmuladd.v16f32", _FLOATS, *values), 3)
+multiply_add = _operation(
+    _floats, lambda builder, *values: _call(builder, f"llvm.fmuladd.v{FLOAT_LANES}f32", _FLOATS, *values), 3
+)
 
 # The set bits of one unsigned 64-bit word.
 count_word_bits = _operation(types.int64, lambda builder, word: builder.ctpop(word), 1)

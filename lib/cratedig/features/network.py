@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cratedig.compiled import inlined, kernel
-from cratedig.compiled.vectors import load_float_repeated, load_floats, multiply_add, store
+from cratedig.compiled.vectors import FLOAT_LANES, load_float_repeated, load_floats, multiply_add, store
 from cratedig.features import FRAME_MODEL
 
 BINS, ROWS_PER_FRAME, OUTPUTS = 128, 4, 3
@@ -78,9 +78,9 @@ def _layers() -> list[_Layer]:
 def _convolve(
     source: np.ndarray, stride: int, weights: np.ndarray, bias: np.ndarray, taps: np.ndarray, out: np.ndarray
 ) -> None:
-    """Four outputs by 64 bins are summed in registers. `stride` counts the source's values from frame to frame."""
+    """Four outputs by two vectors are summed in registers. `stride` counts the source's values from frame to frame."""
     for frame in range(len(out) - 2 * END_FRAMES):
-        for first in range(0, BINS, 64):
+        for first in range(0, BINS, 2 * FLOAT_LANES):
             for group in range(len(weights)):
                 at = 4 * group * BINS + first
                 a, b = _load(bias, at), _load(bias, at + BINS)
@@ -91,27 +91,17 @@ def _convolve(
                     c, d = _added(c, values, weights, at + 2), _added(d, values, weights, at + 3)
                 at = ((END_FRAMES + frame) * out.shape[1] + 4 * group) * WIDTH + SIDE + first
                 for sums in (a, b, c, d):
-                    for part in range(4):
-                        store(out, at + 16 * part, sums[part])
+                    for part in range(2):
+                        store(out, at + FLOAT_LANES * part, sums[part])
                     at += WIDTH
 
 
 @inlined
 def _load(values: np.ndarray, at: int) -> Any:
-    return (
-        load_floats(values, at),
-        load_floats(values, at + 16),
-        load_floats(values, at + 32),
-        load_floats(values, at + 48),
-    )
+    return load_floats(values, at), load_floats(values, at + FLOAT_LANES)
 
 
 @inlined
 def _added(sums: Any, values: Any, weights: np.ndarray, at: int) -> Any:
     weight = load_float_repeated(weights, at)
-    return (
-        multiply_add(weight, values[0], sums[0]),
-        multiply_add(weight, values[1], sums[1]),
-        multiply_add(weight, values[2], sums[2]),
-        multiply_add(weight, values[3], sums[3]),
-    )
+    return multiply_add(weight, values[0], sums[0]), multiply_add(weight, values[1], sums[1])

@@ -90,6 +90,10 @@ class Snapshot(msgspec.Struct, frozen=True):
         return sum(shard.seconds for shard in self.catalog.shards) / 3600
 
     @property
+    def has_frames(self) -> bool:
+        return any(shard.has_frames for shard in self.catalog.shards)
+
+    @property
     def tracks_without_frames(self) -> int:
         return sum(shard.live_tracks for shard in self.catalog.shards if not shard.has_frames)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 INDEX_CORE_SECONDS_PER_HOUR = 14.9
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
 INDEX_MB_PER_HOUR = 2.8
-EXTRA_MB_PER_HOUR = {"covers": 0.31, "live": 0.72}
+EXTRA_MB_PER_HOUR = {"covers": 0.41, "live": 0.72}
 # Typical bit rates, for guessing a file's length from its size.
 BYTES_PER_SECOND = {"wav": 176_400, "aif": 176_400, "aiff": 176_400, "flac": 105_000, "opus": 14_000}
 COMPRESSED_BYTES_PER_SECOND = 24_000

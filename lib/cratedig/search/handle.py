@@ -1,13 +1,13 @@
-"""An open index, and searching it in this process."""
+"""An open index as users hold it, and what every search of it starts with."""
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from cratedig import storage
-from cratedig.errors import CratedigError, DamagedIndexError, StorageError, UnusableAudioError, UsageError
+from cratedig.errors import CratedigError, DamagedIndexError, UsageError
 from cratedig.index.opened import OpenIndex
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import (
@@ -25,6 +25,7 @@ from cratedig.storage.sources import list_audio, no_music
 if TYPE_CHECKING:
     from cratedig.search.plan import SearchPlan
 
+Result = TypeVar("Result")
 Location = str | os.PathLike[str]
 Sources = Location | Sequence[Location]
 
@@ -65,10 +66,15 @@ def require_network(index: Index) -> Network:
     return index.snapshot.network
 
 
-def newer_index(index: Index) -> Index | None:
-    """The index as it is now, if it has changed. Vacuum may have deleted files of the snapshot that was open."""
-    latest = latest_snapshot(index.uri)
-    return Index(index.uri, latest, index.settings) if latest and latest.number > index.snapshot.number else None
+def outliving_vacuum(index: Index, read: Callable[[Index], Result]) -> Result:
+    """Vacuum may delete files of the snapshot that is open. `read` then starts again on the index as it is now."""
+    try:
+        return read(index)
+    except DamagedIndexError:
+        latest = latest_snapshot(index.uri)
+        if not latest or latest.number <= index.snapshot.number:
+            raise
+    return outliving_vacuum(Index(index.uri, latest, index.settings), read)
 
 
 def say_what_is_lacking(index: Index, effort: Effort, progress: Progress) -> None:
@@ -98,45 +104,9 @@ def search_here(
     index: Index, objects: Sequence[ObjectInfo], effort: Effort, candidates: int, progress: Progress
 ) -> list[Match]:
     """The result rows, by query, without Spark."""
-    plan, described, failures = plan_search(index, effort, candidates), {}, {}
+    from cratedig.search.in_process import search_in_process
+
     say_what_is_lacking(index, effort, progress)
-    progress.start("Reading", len(objects))
-    audio_seconds = 0.0
-    for done, info in enumerate(objects, 1):
-        try:
-            described[info.uri] = plan.describe(info)
-            audio_seconds += described[info.uri][0]
-        except (UnusableAudioError, StorageError) as error:
-            failures[info.uri] = str(error)
-        progress.update(done, audio_seconds)
-    progress.report_files(len(described), len(failures), sorted(failures.items()))
-    results = _search_shards(index, effort, candidates, described, progress)
-    results += [Match(query=uri, note=note) for uri, note in failures.items()]
-    return sorted(results, key=lambda match: match.query)
-
-
-def _search_shards(
-    index: Index, effort: Effort, candidates: int, described: dict[str, tuple[float, bytes]], progress: Progress
-) -> list[Match]:
-    from cratedig.index.shard_reader import open_shard
-
-    plan, shards = plan_search(index, effort, candidates), index.snapshot.catalog.shards
-
-    def find(chosen: "SearchPlan") -> dict[str, list[dict[str, Any]]]:
-        found: dict[str, list[dict[str, Any]]] = {uri: [{"query": uri}] for uri in described}
-        progress.start("Searching", len(shards) * len(described), "searches")
-        for done, (shard, uri) in enumerate(((shard, uri) for shard in shards for uri in described), 1):
-            found[uri] += chosen.find(open_shard(index.uri, shard), uri, *described[uri])
-            progress.update(done)
-        return found
-
-    try:
-        glimpse = plan.glimpse_for(len(described), sum(seconds for seconds, _ in described.values()))
-        findings = find(glimpse or plan)
-        if glimpse and not all(plan.settles(findings[uri], features) for uri, (_, features) in described.items()):
-            findings = find(plan)
-    except DamagedIndexError:
-        if not (newer := newer_index(index)):
-            raise
-        return _search_shards(newer, effort, candidates, described, progress)
-    return [match for rows in findings.values() for match in plan.rank(rows)]
+    return outliving_vacuum(
+        index, lambda index: search_in_process(index, objects, plan_search(index, effort, candidates), progress)
+    )

@@ -1,7 +1,7 @@
 """The steps of `identify` and `samples`, which the in-process path and the Spark job both call."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -19,14 +19,15 @@ from cratedig.match.copies.relationship import Heard
 from cratedig.match.copies.versions import pack_checked_peaks
 from cratedig.match.reuse.decide import significance
 from cratedig.match.reuse.decide.combine import find_samples
+from cratedig.match.reuse.decide.faint import find_faint
 from cratedig.match.reuse.decide.redundancy import redundant
 from cratedig.match.reuse.describe.peak_passages import Passage
-from cratedig.match.reuse.effort import IDENTIFY, Effort
+from cratedig.match.reuse.effort import FAINT, IDENTIFY, Effort
 from cratedig.match.reuse.frame_search import FrameSearch
 from cratedig.match.reuse.peak_search import alignments, search
 from cratedig.match.reuse.prepare.peak_catalog import MemoryCatalog
 from cratedig.match.reuse.prepare.query import Query
-from cratedig.results import BACKWARDS_NOTE, NO_MATCH, REPLAYED_NOTE, Match
+from cratedig.results import BACKWARDS_NOTE, NO_MATCH, NOISE_NOTE, REPLAYED_NOTE, Match
 from cratedig.search import quick_lookup
 from cratedig.search.same_recording import SameRecordingTest
 from cratedig.search.version_order import order_versions
@@ -60,7 +61,7 @@ class SearchPlan:
     catalog_hours: float
     false_alarm_rate: float
     candidates: int = 0
-    glimpsing: bool = False  # see glimpse.py
+    quick: bool = False  # see quick_lookup.py
 
     @property
     def query_ranks(self) -> int:
@@ -82,18 +83,6 @@ class SearchPlan:
         arrays = packing.pack(peaks), frames.fine, frames.outlines
         return seconds, msgspec.msgpack.encode([array.tobytes() for array in arrays])
 
-    def glimpse_for(self, queries: int, seconds: float) -> "SearchPlan | None":
-        """A far cheaper plan to try first, if these queries allow one. Its findings stand if `settles` says so."""
-        alone = self.effort == IDENTIFY and queries == 1 and not self.candidates
-        worthwhile = self.catalog_hours >= quick_lookup.LEAST_INDEX_HOURS
-        fitting = quick_lookup.SHORTEST_SECONDS <= seconds <= quick_lookup.LONGEST_SECONDS
-        return replace(self, glimpsing=True) if alone and worthwhile and fitting else None
-
-    @staticmethod
-    def settles(findings: Sequence[Row], features: bytes) -> bool:
-        hits = [np.frombuffer(row["hits"], "<i4") for row in findings if row.get("match")]
-        return bool(hits) and quick_lookup.is_explained(unpack_query(features)[0], hits)
-
     def find(self, reader: ShardReader, uri: str, seconds: float, features: bytes) -> Iterator[Row]:
         """The FINDINGS of one query in one shard."""
         peaks, frames = unpack_query(features)
@@ -102,12 +91,12 @@ class SearchPlan:
         sameness = SameRecordingTest(Heard(query.peaks, seconds), reader)
         for number, passages in self._passages(query, frames, reader, threshold).items():
             # A song that is itself in the catalog must not hide its sources.
-            itself = self.effort != IDENTIFY and sameness.of_passages(number, passages)
+            itself = self.effort not in (IDENTIFY, FAINT) and sameness.of_passages(number, passages)
             for passage in passages:
                 match = passage.is_match(threshold)
                 found = passage_row(passage, with_hits=match and not itself)
                 if passage.score >= threshold and not match:
-                    found["note"] = REPLAYED_NOTE
+                    found["note"] = NOISE_NOTE if passage.noise else REPLAYED_NOTE
                 if self.effort == IDENTIFY and match:
                     found["checked_peaks"] = pack_checked_peaks(query.peaks, reader.recording_peaks(number), passage)
                 for track in reader.tracks_of[number]:
@@ -117,11 +106,15 @@ class SearchPlan:
     def _passages(
         self, query: Query, frames: Frames, reader: ShardReader, threshold: float
     ) -> dict[int, list[Passage]]:
-        if not self.glimpsing:
+        if not self.quick:
             wanted = reader.live if reader.shard.removed_tracks else None
+            if self.effort == FAINT and not reader.frames:
+                return {}
             if not self.effort.frames or not reader.frames:
                 return search(query, reader, threshold=threshold, candidates=self.candidates, wanted=wanted)
             both = FrameSearch(query, frames, reader, reader.frames, self.effort.frames)
+            if self.effort == FAINT:
+                return find_faint(both, reader.live, threshold)
             verified = alignments(query, reader, threshold, wanted)
             return find_samples(both, verified, threshold=threshold, candidates=self.candidates, wanted=wanted)
         if not (numbers := quick_lookup.shortlist(query.peaks, reader, self.fingerprint)):

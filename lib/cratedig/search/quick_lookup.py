@@ -28,6 +28,10 @@ MOST_RECORDINGS = 100
 EXPLAINED_SHARE, EXPLAINED_RANKS, STRETCH_SECONDS = 0.6, 40, 1.5
 
 
+def is_worthwhile(query_seconds: float, index_hours: float) -> bool:
+    return index_hours >= LEAST_INDEX_HOURS and SHORTEST_SECONDS <= query_seconds <= LONGEST_SECONDS
+
+
 def shortlist(peaks: Peaks, reader: ShardReader, fingerprint: FingerprintSettings) -> list[int]:
     """The live recordings that the clip may be from, likeliest first."""
     if not len(peaks):

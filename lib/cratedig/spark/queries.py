@@ -59,10 +59,11 @@ def describe_queries(
 
         def read_round(some: DataFrame, count: int, suspects: Suspects) -> DataFrame | None:
             tally = new_tally(spark)
-            tasks = min(count, MOST_TASKS, max(count // FILES_PER_TASK, cores(spark) * TASKS_PER_CORE // 3))
             # Spark would answer an equal plan from its cache, although the files may have changed.
             read = functools.partial(_read, describe=describe, suspects=suspects, tally=tally, call=uuid.uuid4().hex)
-            frame = caches.enter_context(cached(map_rows(some.repartition(tasks), read, READINGS)))
+            frame = caches.enter_context(
+                cached(map_rows(some.repartition(reading_tasks(spark, count)), read, READINGS))
+            )
             progress.start("Reading", count)
             with watching(tally, progress):
                 usable, seconds, failed = frame.agg(F.count("seconds"), F.sum("seconds"), F.count("cause")).collect()[0]
@@ -82,6 +83,10 @@ def describe_queries(
             usable, files - usable, [(row[0], row[1]) for row in failures.collect()] if files > usable else []
         )
         yield Queries(frame, usable, sum(done.seconds for done in rounds))
+
+
+def reading_tasks(spark: SparkSession, files: int) -> int:
+    return min(files, MOST_TASKS, max(files // FILES_PER_TASK, cores(spark) * TASKS_PER_CORE // 3))
 
 
 def _read(

@@ -90,10 +90,11 @@ def running_session(name: str, *, master: str | None, verbose: bool) -> Iterator
             logging.disable(logging.ERROR)  # py4j and PySpark log the traceback of whatever they raise, Ctrl-C too
             cleanup.callback(logging.disable, logging.NOTSET)
         was_running = SparkSession.getActiveSession() is not None
+        on_interrupt = signal.getsignal(signal.SIGINT)
         spark = start_session(name, master=master, verbose=verbose)
         if threading.current_thread() is threading.main_thread():
             # PySpark's own handler calls the JVM in the middle of another call to it, and both fail with tracebacks.
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGINT, on_interrupt)
         try:
             yield spark
         finally:

@@ -1,33 +1,32 @@
 import numpy as np
 import pytest
 
-from cratedig.match.covers.alignment import align, mutual_neighbours
+from cratedig.match.covers.alignment import align, best_sum, mutual_neighbours
 
 
-def plain_qmax(hits, gap_open, gap_extend):
-    hits = np.pad(hits, ((2, 0), (2, 0)))
-    totals = np.zeros(hits.shape)
-    for i, j in np.ndindex(hits.shape):
-        if min(i, j) >= 2:
-            before = [(i - 1, j - 1), (i - 2, j - 1), (i - 1, j - 2)]
-            gaps = [totals[cell] - (gap_open if hits[cell] else gap_extend) for cell in before]
-            totals[i, j] = max(totals[cell] for cell in before) + 1 if hits[i, j] else max(0, *gaps)
+def plain_sum(gains, slant):
+    totals = np.zeros(np.add(gains.shape, 2))
+    for i, j in np.ndindex(gains.shape):
+        before = max(totals[i + 1, j + 1], totals[i, j + 1] - slant, totals[i + 1, j] - slant)
+        totals[i + 2, j + 2] = max(0, before + gains[i, j])
     return totals.max()
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_kernel_agrees_with_the_recurrence(seed):
+def test_the_kernel_agrees_with_the_recurrence_whole_and_in_blocks(seed):
     random = np.random.default_rng(seed)
-    hits = random.random(random.integers(1, 40, 2)) < random.uniform(0, 0.4)
-    assert align(hits, gap_open=0.5, gap_extend=0.75).score == plain_qmax(hits, 0.5, 0.75)
+    rows, columns = (random.normal(0, 1, (random.integers(1, 130), 3)).astype(np.float32) for _ in range(2))
+    expected = pytest.approx(plain_sum(rows @ columns.T, 0.5), rel=1e-4)
+    assert align(rows @ columns.T, slant=0.5).score == expected
+    assert best_sum(rows, columns.T, slant=0.5) == expected
 
 
 def test_the_path_follows_a_slope_across_a_gap():
-    hits = np.zeros((40, 70), bool)
+    gains = np.full((40, 70), -1, np.float32)
     rows = np.delete(np.arange(5, 30), [10, 11])
-    hits[rows, 2 * rows] = True
-    path = align(hits, gap_open=1, gap_extend=1)
-    assert path.score == 21
+    gains[rows, 2 * rows] = 1
+    path = align(gains, slant=0.25)
+    assert path.score == 21 - 24 * 0.25
     assert path.query_frames.tolist() == list(range(5, 30))
     assert path.track_frames.tolist() == list(range(10, 60, 2))
 

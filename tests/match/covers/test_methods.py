@@ -1,8 +1,10 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
+from cratedig.features.covers.descriptor import describe
 from cratedig.features.covers.song import describe_song
 from cratedig.match.covers import qmax
 from cratedig.match.covers.methods import METHODS
@@ -39,9 +41,15 @@ def test_the_same_chords_under_another_melody_score_far_below_a_cover():
     assert borrowed < cover / 2
 
 
-def test_a_longer_song_is_no_more_evidence():
-    minute, three = (describe_song([np.tile(perform(0), repeats)]) for repeats in (3, 8))
-    assert qmax.compare(three, three).score == pytest.approx(qmax.compare(minute, minute).score, rel=0.05)
+def test_two_long_loops_of_other_tunes_are_no_match():
+    loops = [describe_song([np.tile(perform(tune, 8), 30)]) for tune in range(4)]
+    assert all(getattr(qmax.compare(loop, loops[0]), "score", 0) < qmax.threshold(1) for loop in loops[1:])
+
+
+def test_a_track_with_the_one_register_of_format_1_still_matches_its_cover():
+    older = replace(song(0), registers=np.rint(song(0).chroma[:, None]).astype(np.uint8))
+    found = qmax.compare(song(0, semitones=3, tempo=1.25, band=1), replace(older, descriptor=describe(older.registers)))
+    assert found.score > qmax.threshold(1_000_000) and found.semitones == 3
 
 
 def test_the_threshold_rises_with_the_catalog():

@@ -1,9 +1,12 @@
 """The vector kernels against plain arithmetic."""
 
+from unittest import mock
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cratedig.compiled import vectors
 from cratedig.features.frames import signs
 from cratedig.match.reuse.frame_effort import Reach
 from cratedig.match.reuse.nominate import frame_scan
@@ -56,6 +59,15 @@ def test_a_passage_is_found_wherever_it_lies_among_the_tiles(start, shift):
     )
     row, group = np.unravel_index(lines.sums.argmax(), lines.sums.shape)
     assert lines.shifts[row] == shift and 0 <= group - start // 64 <= 1
+
+
+def test_counting_bits_and_looking_them_up_give_the_same_scan():
+    rng, scans = np.random.default_rng(0), []
+    query, table = signs(random_bits(rng, 40, 16)), frame_scan.OutlineTable.of([random_bits(rng, 1500, 16)])
+    for prefers in (False, True):
+        with mock.patch.object(vectors, "PREFERS_LOOK_UP", prefers):
+            scans.append(frame_scan.scan(query, np.arange(40), table.groups, Reach(3, (0,), 1.2, 1.2, True)))
+    np.testing.assert_array_equal(*(np.stack(lines[1:]) for lines in scans))
 
 
 def test_agreement_is_half_the_product_of_the_signs():

@@ -15,7 +15,7 @@ from cratedig.audio.encode import encode_audio
 from cratedig.cli.main import run
 from cratedig.demo.synthesis import compose
 from cratedig.errors import UsageError
-from cratedig.features.covers.descriptor import SIZE
+from cratedig.features.covers.descriptor import SHAPE, SIZE
 from cratedig.features.covers.song import FORMAT
 from cratedig.index.snapshot import Catalog, Snapshot, commit
 from cratedig.match.covers.methods import METHODS
@@ -173,7 +173,7 @@ def test_a_thousand_copies_stay_connected_by_a_linear_number_of_pairs(spark):
 
 def test_cells_keep_most_covers_together_in_a_catalog_that_needs_many(spark):
     random = np.random.default_rng(0)
-    songs = random.normal(0, 20, (300, 5, 12, 12))
+    songs = random.normal(0, 20, (300, *SHAPE))
     descriptors = np.concatenate([songs, np.roll(songs, 5, axis=2) + random.normal(0, 15, songs.shape)])
     columns = {
         "uri": [f"{number % 300:03d}-{number // 300}" for number in range(600)],

@@ -1,6 +1,7 @@
-"""What stays of a song from one performance to the next, in about 100 bytes a second.
+"""What stays of a song from one performance to the next, in about 120 bytes a second.
 
-Stored form: the byte FORMAT, the descriptor, then a MessagePack array of the fields of `_Stored`.
+Stored form: the byte FORMAT, the descriptor, then a MessagePack array of the fields of `_Stored`. Format 1 had one
+register of chroma and a smaller descriptor; `upgraded` makes what it can of that.
 """
 
 import zlib
@@ -14,10 +15,10 @@ import numpy as np
 import cratedig.compiled  # noqa: F401  (gives librosa's kernels a writable cache too)
 from cratedig.errors import DamagedIndexError
 from cratedig.features.covers import descriptor
-from cratedig.features.covers.chroma import HOP, find_chroma, moving_mean
+from cratedig.features.covers.chroma import HOP, REGISTER_WEIGHTS, find_chroma, moving_mean
 from cratedig.features.covers.frames import BATCH_SAMPLES, SAMPLE_RATE, SILENT_POWER, band_power, batches
 
-FORMAT = b"\x01"
+FORMAT, FIRST_FORMAT, FIRST_HEAD_BYTES = b"\x02", b"\x01", 721
 HEAD_BYTES = len(FORMAT) + descriptor.SIZE
 LONGEST_SECONDS = 15 * 60  # aligning costs the product of two lengths, and few songs are longer
 ONSET_WINDOW, ONSET_HOP = 512, 200  # beats to 25 ms
@@ -28,15 +29,20 @@ TIMBRE_STEP_DB = 3.0  # about half a decibel in each mel band
 
 @dataclass(frozen=True)
 class Song:
-    """`chroma` and `timbre` have a frame every chroma.FRAME_SECONDS."""
+    """`registers` and `timbre` have a frame every chroma.FRAME_SECONDS."""
 
     seconds: float
     bpm: float  # 0 where there is no beat
     loudness_db: float
     descriptor: np.ndarray  # int8[descriptor.SIZE]
-    chroma: np.ndarray  # uint8[frames, 12]
+    registers: np.ndarray  # uint8[frames, 2 or 1, 12]: chroma
     timbre: np.ndarray  # int8[frames, TIMBRE_COEFFICIENTS]: MFCCs about their median
     beat_seconds: np.ndarray  # float32[beats]
+
+    @property
+    def chroma(self) -> np.ndarray:
+        """float32[frames, 12], of all registers together."""
+        return REGISTER_WEIGHTS[-self.registers.shape[1] :] @ self.registers
 
 
 class _Stored(msgspec.Struct, array_like=True):
@@ -69,16 +75,24 @@ def describe_song(blocks: Iterable[np.ndarray]) -> Song:
         bpm=float(np.ravel(bpm)[0]),
         loudness_db=float(10 * np.log10(power + SILENT_POWER)),
         descriptor=descriptor.describe(chroma),
-        chroma=chroma,
+        registers=chroma,
         timbre=np.rint((timbre - np.median(timbre, axis=0)) / TIMBRE_STEP_DB).clip(-127, 127).astype(np.int8),
         beat_seconds=beats.astype("<f4"),
     )
 
 
 def encode_song(song: Song) -> bytes:
-    arrays = (zlib.compress(array.T.tobytes()) for array in (song.chroma, song.timbre, song.beat_seconds))
+    arrays = (zlib.compress(array.T.tobytes()) for array in (song.registers, song.timbre, song.beat_seconds))
     stored = _Stored(song.seconds, song.bpm, song.loudness_db, *arrays)
     return FORMAT + song.descriptor.tobytes() + msgspec.msgpack.encode(stored)
+
+
+def upgraded(data: bytes) -> bytes:
+    """A stored song in today's format."""
+    if data[:1] != FIRST_FORMAT:
+        return data
+    registers = _song(np.empty(0), data[FIRST_HEAD_BYTES:]).registers
+    return FORMAT + descriptor.describe(registers).tobytes() + data[FIRST_HEAD_BYTES:]
 
 
 def decode_descriptors(songs: Iterable[bytes]) -> np.ndarray:
@@ -90,14 +104,18 @@ def decode_descriptors(songs: Iterable[bytes]) -> np.ndarray:
 
 
 def decode_song(data: bytes) -> Song:
-    (head,) = decode_descriptors([data])
-    stored = msgspec.msgpack.decode(data[HEAD_BYTES:], type=_Stored)
+    return _song(decode_descriptors([data])[0], data[HEAD_BYTES:])
+
+
+def _song(head: np.ndarray, rest: bytes) -> Song:
+    stored = msgspec.msgpack.decode(rest, type=_Stored)
+    timbre = np.frombuffer(zlib.decompress(stored.timbre), np.int8).reshape(TIMBRE_COEFFICIENTS, -1).T.copy()
     return Song(
         seconds=stored.seconds,
         bpm=stored.bpm,
         loudness_db=stored.loudness_db,
         descriptor=head,
-        chroma=np.frombuffer(zlib.decompress(stored.chroma), np.uint8).reshape(12, -1).T.copy(),
-        timbre=np.frombuffer(zlib.decompress(stored.timbre), np.int8).reshape(TIMBRE_COEFFICIENTS, -1).T.copy(),
+        registers=np.frombuffer(zlib.decompress(stored.chroma), np.uint8).reshape(12, -1, len(timbre)).T.copy(),
+        timbre=timbre,
         beat_seconds=np.frombuffer(zlib.decompress(stored.beat_seconds), "<f4"),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from cratedig.compiled import kernel
 
 MARGIN = 2  # a step reaches this many frames back
+BLOCK_ROWS = 48
 
 
 @dataclass(frozen=True)
@@ -30,43 +31,47 @@ def mutual_neighbours(similarity: np.ndarray, share: float) -> np.ndarray:
     return (similarity > row_cuts[:, None]) & (similarity > transposed[:, rows].copy())
 
 
-def align(neighbours: np.ndarray, *, gap_open: float, gap_extend: float) -> Alignment:
-    """Smith–Waterman with steps of (1, 1), (1, 2) and (2, 1), so that tempos may differ by up to a factor of 2."""
-    totals = _accumulate(neighbours, np.float32(gap_open), np.float32(gap_extend))
+def align(gains: np.ndarray, *, slant: float) -> Alignment:
+    """Smith–Waterman over what each pair of frames adds to a path, float32[query, track].
+
+    Steps of (1, 2) and (2, 1) cost `slant` more than (1, 1), so that tempos may differ by up to a factor of 2.
+    """
+    totals = np.zeros((len(gains) + MARGIN, gains.shape[1] + MARGIN), np.float32)
+    _accumulate(gains, np.float32(slant), totals)
     row, column = divmod(int(totals.argmax()), totals.shape[1])
-    path = _trace(totals, row, column) - MARGIN
+    path = _trace(totals, row, column, np.float32(slant)) - MARGIN
     return Alignment(float(totals[row, column]), path[0], path[1])
 
 
+def best_sum(rows: np.ndarray, columns: np.ndarray, *, slant: float) -> float:
+    """The score of `align(rows @ columns)`, in blocks that stay in the cache."""
+    totals, best = np.zeros((BLOCK_ROWS + MARGIN, columns.shape[1] + MARGIN), np.float32), 0.0
+    for first in range(0, len(rows), BLOCK_ROWS):
+        _accumulate(rows[first : first + BLOCK_ROWS] @ columns, np.float32(slant), totals)
+        best = max(best, float(totals.max()))
+        totals[:MARGIN] = totals[-MARGIN:]
+    return best
+
+
 @kernel
-def _accumulate(neighbours: np.ndarray, gap_open: np.float32, gap_extend: np.float32) -> np.ndarray:
-    rows, columns = neighbours.shape
-    totals = np.zeros((rows + MARGIN, columns + MARGIN), np.float32)
-    # What a cell of the last three rows is worth to a successor that is not a neighbour.
-    penalised = np.zeros((3, columns + MARGIN), np.float32)
+def _accumulate(gains: np.ndarray, slant: np.float32, totals: np.ndarray) -> None:
+    rows, columns = gains.shape
     for row in range(rows):
-        hits, out, out_penalised = neighbours[row], totals[row + 2, 2:], penalised[(row + 2) % 3, 2:]
+        line, out = gains[row], totals[row + 2, 2:]
         even, faster, slower = totals[row + 1, 1:], totals[row + 1], totals[row, 1:]
-        even_gap, faster_gap = penalised[(row + 1) % 3, 1:], penalised[(row + 1) % 3]
-        slower_gap = penalised[row % 3, 1:]
         for k in range(columns):
-            hit = max(even[k], max(faster[k], slower[k])) + np.float32(1)
-            miss = max(max(even_gap[k], np.float32(0)), max(faster_gap[k], slower_gap[k]))
-            out[k] = hit if hits[k] else miss
-        for k in range(columns):
-            out_penalised[k] = out[k] - (gap_open if hits[k] else gap_extend)
-    return totals
+            out[k] = max(np.float32(0), max(even[k], max(faster[k], slower[k]) - slant) + line[k])
 
 
 @kernel
-def _trace(totals: np.ndarray, row: int, column: int) -> np.ndarray:
+def _trace(totals: np.ndarray, row: int, column: int, slant: np.float32) -> np.ndarray:
     path = np.empty((2, len(totals)), np.int64)
     first = len(totals)
     while totals[row, column] > 0:
         first -= 1
         path[0, first], path[1, first] = row, column
         even, faster, slower = totals[row - 1, column - 1], totals[row - 1, column - 2], totals[row - 2, column - 1]
-        if even >= max(faster, slower):
+        if even >= max(faster, slower) - slant:
             row, column = row - 1, column - 1
         elif faster >= slower:
             row, column = row - 1, column - 2

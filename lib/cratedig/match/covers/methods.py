@@ -16,7 +16,7 @@ CORRELATION_FLOOR_BEATS = 9  # a true alignment stands above the lags around it;
 # The thesis keeps a self-similarity image of every block. These small ones are made from the MFCCs when needed.
 BLOCK_BEATS, BLOCK_POINTS = 8, 24
 TIMBRE_NEIGHBOUR_SHARE = 0.1
-TIMBRE_GAP_OPEN, TIMBRE_GAP_EXTEND = 1.5, 1.7  # a mismatch costs 1, and the gap 0.5 and then 0.7
+TIMBRE_MISMATCH = 1.6  # against 1 for a pair of neighbours
 
 
 def weak(query: Song, track: Song) -> float:
@@ -60,7 +60,7 @@ def timbre(query: Song, track: Song) -> float:
         if len(ours) and len(theirs):
             closeness = 2 * ours @ theirs.T - np.square(ours).sum(axis=1)[:, None] - np.square(theirs).sum(axis=1)
             neighbours = mutual_neighbours(closeness, TIMBRE_NEIGHBOUR_SHARE)
-            path = align(neighbours, gap_open=TIMBRE_GAP_OPEN, gap_extend=TIMBRE_GAP_EXTEND)
+            path = align(np.where(neighbours, np.float32(1), np.float32(-TIMBRE_MISMATCH)), slant=0)
             best = max(best, path.score / (len(ours) * len(theirs)) ** 0.25)
     return best
 

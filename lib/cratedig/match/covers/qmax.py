@@ -1,8 +1,8 @@
-"""Qmax (Serrà, Serra and Andrzejak 2009) aligns two songs' harmony; the notes along that path say if they are one song.
+"""Aligning two songs' harmony, after Qmax (Serrà, Serra and Andrzejak 2009), and scoring what lies along the path.
 
-Unrelated songs share chord progressions, and Qmax alone scores those as highly as a loose cover. They seldom share the
-quick changes within the chords. So the score is the correlation of those changes along the path, less what the same
-path gives in the eleven wrong keys, which keep the rhythm and the texture of both songs and stand for chance.
+Qmax counts nearest neighbours. Here each pair of steps adds its own correlation, after each song's commonest chords
+have been played down. Unrelated songs still share progressions, so the score also weighs the quick changes within the
+chords, and sets both against what chance gives the same two songs: played backwards, and in the eleven wrong keys.
 """
 
 from dataclasses import dataclass
@@ -11,18 +11,18 @@ from math import log
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cratedig.features.covers.chroma import FRAME_SECONDS, centred, moving_mean, unit
+from cratedig.features.covers.chroma import FRAME_SECONDS, about_mean, balanced, moving_mean, unit
 from cratedig.features.covers.descriptor import similarity_by_key
 from cratedig.features.covers.song import Song
-from cratedig.match.covers.alignment import Alignment, align, mutual_neighbours
+from cratedig.match.covers.alignment import Alignment, align, best_sum
 from cratedig.match.covers.beats import sample_at
 
-KEYS_TRIED = 2  # the best transposition is sometimes a fifth out
+KEYS_TRIED = 3  # the best transposition is sometimes a fifth out
 STRIDE = 3  # chroma frames in one step of the alignment
-EMBEDDING = 8  # steps compared at once: 3 s, within which another tempo drifts by little
-BACKGROUND_FRAMES = 33  # half of the mean over 4 s is taken off, so that a held chord counts less than a change
-NEIGHBOUR_SHARE = 0.05
-GAP_PENALTY = 1.0
+BACKGROUND_FRAMES = 49  # the mean over 6 s is taken off, so that a held chord counts less than a change
+WHITENING = 0.45  # at 0.5 every pattern of notes would have the same say, however much the song uses it
+# In standard deviations of unrelated steps: what a step must reach to add to a path, and the cost of changing tempo.
+DRIFT, SLANT = 0.8, 0.5
 
 DETAIL_FRAMES = 9  # what changes within about a second is the detail
 PIECE_FRAMES = 24  # the path is checked in pieces of 3 s
@@ -32,8 +32,16 @@ SHORTEST_SECONDS = 10.0  # of a query that can hold so many
 MOST_PIECES = 20  # songs repeat, so a second minute is no new evidence
 CHANCE_SPREAD = 0.055  # standard deviation of a piece's correlation in a wrong key
 
+# The weights of the rest beside the root of the path's sum; and the mean and deviation of it all in unrelated songs.
+BACKWARDS, DETAIL, DESCRIPTOR = 0.5, 0.4, 6.0
+CHANCE_MEAN, CHANCE_DEVIATION = 4.9, 1.1
+MOST_PER_DETAIL = 1.5  # two long loops of the same chords make a path of any length
+
+USUAL_REPETITION = 2.5  # songs have verses; past this they are loops, whose every pass is the same evidence
+FIRM_SHARE = 0.7  # of the path's mean agreement
+
 # The best chance score among n tracks grows with ln n. docs/covers.md shows the measured tail.
-THRESHOLD_AT_ONE_TRACK, THRESHOLD_PER_LOG_TRACK = 7.3, 1.25
+THRESHOLD_AT_ONE_TRACK, THRESHOLD_PER_LOG_TRACK = 2.5, 0.6
 FEWEST_TRACKS = 100  # a smaller catalog gets no lower threshold
 
 
@@ -57,44 +65,70 @@ def threshold(tracks: int) -> float:
 
 def compare(query: Song, track: Song) -> Likeness | None:
     """None where nothing long enough aligns."""
-    query_frames, track_frames = centred(query.chroma), centred(track.chroma)
-    path, key = best_path(query, track)
+    ours, theirs = (about_mean(song.registers) for song in (query, track))
+    if ours.shape[1] != theirs.shape[1]:
+        ours, theirs = (about_mean(song.chroma)[:, None] for song in (query, track))
+    cosines = similarity_by_key(query.descriptor[None], track.descriptor[None])[0, :, 0]
+    our_steps, their_steps = _steps(ours), _steps(theirs)
+    path, key, backwards = _best_path(our_steps, their_steps, np.argsort(-cosines)[:KEYS_TRIED].tolist())
     pieces = STRIDE * np.ptp(path.query_frames) // PIECE_FRAMES if path.score else 0
     if pieces < FEWEST_PIECES:
         return None
     here = STRIDE * path.query_frames[0] + np.arange(pieces * PIECE_FRAMES)
     there = _smooth(np.interp(here, STRIDE * path.query_frames, STRIDE * path.track_frames))
-    excess = _excess_correlation(np.roll(_detail(query_frames)[here], -key, axis=1), _detail(track_frames), there)
+    excess = _excess_correlation(np.roll(_detail(ours)[here], -key, axis=2), _detail(theirs), there)
     counted = min(pieces, MOST_PIECES)
-    score = sliding_window_view(excess, counted).sum(axis=1).max() / (CHANCE_SPREAD * np.sqrt(counted))
-    query_start, query_end = (STRIDE * FRAME_SECONDS * path.query_frames[[0, -1]]).tolist()
-    track_start, track_end = (STRIDE * FRAME_SECONDS * path.track_frames[[0, -1]]).tolist()
+    detail = sliding_window_view(excess, counted).sum(axis=1).max() / (CHANCE_SPREAD * np.sqrt(counted))
+    evidence = path.score**0.5 - BACKWARDS * backwards**0.5 + DETAIL * detail + DESCRIPTOR * cosines[key]
+    score = min((evidence - CHANCE_MEAN) / CHANCE_DEVIATION, MOST_PER_DETAIL * detail)
+    aligned = np.roll(our_steps, -key, axis=2)[path.query_frames], their_steps[path.track_frames]
+    score /= max(1.0, _repetition(*aligned) / USUAL_REPETITION) ** 0.5
+    ends = _firm_ends((aligned[0] * aligned[1]).sum(axis=(1, 2)))
+    query_start, query_end = (STRIDE * FRAME_SECONDS * path.query_frames[ends]).tolist()
+    track_start, track_end = (STRIDE * FRAME_SECONDS * path.track_frames[ends]).tolist()
     tempo = (track_end - track_start) / (query_end - query_start)
     return Likeness(float(score), query_start, query_end, track_start, track_end, float((key + 5) % 12 - 5), tempo)
 
 
-def best_path(query: Song, track: Song) -> tuple[Alignment, int]:
-    """Qmax, in steps of STRIDE frames, and by how many semitones (0 to 11) the query is higher."""
-    likely_keys = np.argsort(-similarity_by_key(query.descriptor[None], track.descriptor[None])[0, :, 0])
-    query_steps, track_steps = _embed(query.chroma), _embed(track.chroma)
-    paths = []
-    for key in likely_keys[:KEYS_TRIED].tolist():
-        similarity = np.roll(query_steps, -key * EMBEDDING, axis=1) @ track_steps.T
-        neighbours = mutual_neighbours(similarity, NEIGHBOUR_SHARE)
-        paths.append((align(neighbours, gap_open=GAP_PENALTY, gap_extend=GAP_PENALTY), key))
-    return max(paths, key=lambda found: found[0].score)
+def _best_path(query: np.ndarray, track: np.ndarray, keys: list[int]) -> tuple[Alignment, int, float]:
+    """The path, by how many semitones (0 to 11) the query is higher, and the best sum with the query backwards."""
+    columns = np.hstack([track.reshape(len(track), -1), np.full((len(track), 1), -DRIFT, np.float32)]).T
+
+    def rows(key: int) -> np.ndarray:
+        return np.pad(np.roll(query, -key, axis=2).reshape(len(query), -1), ((0, 0), (0, 1)), constant_values=1)
+
+    key = max(keys, key=lambda key: best_sum(rows(key), columns, slant=SLANT))
+    return align(rows(key) @ columns, slant=SLANT), key, best_sum(rows(key)[::-1].copy(), columns, slant=SLANT)
 
 
-def _embed(chroma: np.ndarray) -> np.ndarray:
-    """float32[steps, 12 × EMBEDDING]: each step with those around it, by pitch class."""
-    frames = centred(chroma)
-    steps = unit(moving_mean(frames - 0.5 * moving_mean(frames, BACKGROUND_FRAMES), STRIDE + 1)[::STRIDE])
-    padded = np.pad(steps, ((EMBEDDING // 2, EMBEDDING // 2 - 1), (0, 0)))
-    return unit(sliding_window_view(padded, EMBEDDING, axis=0).reshape(len(steps), -1))
+def _steps(frames: np.ndarray) -> np.ndarray:
+    """float32[steps, registers, 12], scaled so that products with another song's have a deviation of about 1."""
+    changes = balanced(moving_mean(frames - moving_mean(frames, BACKGROUND_FRAMES), STRIDE)[::STRIDE])
+    steps = changes.reshape(len(changes), -1)
+    strengths, patterns = np.linalg.eigh(steps.T @ steps / len(steps))
+    steps = steps @ (patterns * (strengths + 0.2 * strengths.mean() + 1e-3) ** -WHITENING) @ patterns.T
+    lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+    steps /= lengths + 0.05 * lengths.mean() + 1e-3
+    return (steps / np.sqrt(np.linalg.norm(steps.T @ steps / len(steps)) + 1e-3)).reshape(changes.shape)
+
+
+def _repetition(query: np.ndarray, track: np.ndarray) -> float:
+    """How many times over these aligned steps say the same thing: by that factor chance varies more."""
+    spectra = np.fft.rfft(np.stack([query, track]).reshape(2, len(query), -1), 2 * len(query), axis=1)
+    ours, theirs = np.fft.irfft(np.square(np.abs(spectra)).sum(axis=2), axis=1)
+    return float(ours @ theirs / (ours[0] * theirs[0] + 1e-6))
+
+
+def _firm_ends(agreement: np.ndarray) -> list[int]:
+    """The first and last step of the path, without the stretches by which chance leads into it and out of it."""
+    sums = np.concatenate([[0], np.cumsum(agreement - FIRM_SHARE * agreement.mean())])
+    last = int(np.argmax(sums - np.minimum.accumulate(sums)))
+    first = int(np.argmin(sums[: last + 1]))
+    return [first, last - 1] if last - first > 2 else [0, -1]
 
 
 def _detail(frames: np.ndarray) -> np.ndarray:
-    return frames - moving_mean(frames, DETAIL_FRAMES)
+    return balanced(frames - moving_mean(frames, DETAIL_FRAMES))
 
 
 def _smooth(positions: np.ndarray) -> np.ndarray:
@@ -106,7 +140,7 @@ def _smooth(positions: np.ndarray) -> np.ndarray:
 def _excess_correlation(query: np.ndarray, track: np.ndarray, there: np.ndarray) -> np.ndarray:
     """Per piece, how much better query[i] agrees with track[there[i]] than it does when transposed."""
     positions = there.reshape(-1, 1, PIECE_FRAMES) + SLACK_FRAMES[:, None]
-    warped = unit(sample_at(track, positions).reshape(*positions.shape[:2], -1))
-    keys = np.stack([np.roll(query, key, axis=1).reshape(len(warped), -1) for key in range(12)], axis=1)
+    warped = unit(sample_at(track.reshape(len(track), -1), positions).reshape(*positions.shape[:2], -1))
+    keys = np.stack([np.roll(query, key, axis=2).reshape(len(warped), -1) for key in range(12)], axis=1)
     correlation = (unit(keys) @ warped.transpose(0, 2, 1)).max(axis=2)
     return correlation[:, 0] - correlation[:, 1:].mean(axis=1)

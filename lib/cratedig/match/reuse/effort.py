@@ -64,6 +64,8 @@ IDENTIFY = Effort(
     weakest_at_speed=4.0,
     every_place=True,
 )
+# The second pass of `identify`, for music under a crowd.
+FAINT = replace(IDENTIFY, frames=frame_efforts.FAINT)
 _NORMAL_ALONE = Effort(
     semitones=6.2,
     tempo=1.43,

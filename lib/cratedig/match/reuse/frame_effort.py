@@ -13,6 +13,12 @@ class Reach:
     tempo: float
     tempo_unshifted: float
     backwards: bool
+    drift: float = 1.0  # scales what each frame must earn: under 1, longer and fainter lines win
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a recording is looked for only as it is: unshifted, unstretched and uncut."""
+        return not self.resampled and not self.stretched
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class FrameEffort:
     seeds: int
     judged: int
     judged_from_peaks: int
-    # On released records, so much evidence (see verify/joint_score.py) is as common by chance as the peaks' `chance_score`.
+    # On released records, so much evidence of a path is as common by chance as the peaks' `chance_score`.
     chance_evidence: float
     # Where the frames do not bear the peaks out, those lose up to this many nats.
     doubt: float
@@ -42,7 +48,7 @@ NORMAL = FrameEffort(
     seeds=150,
     judged=8,
     judged_from_peaks=4,
-    chance_evidence=8.8,
+    chance_evidence=9.2,
     doubt=5.0,
 )
 FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=3, chance_evidence=7.6, doubt=3.0, hopeless=16.0)
@@ -55,4 +61,15 @@ DEEP = FrameEffort(
     judged_from_peaks=10,
     chance_evidence=9.2,
     doubt=6.5,
+)
+# A recording that is played in a room keeps its speed.
+FAINT = FrameEffort(
+    Reach(resampled=0, stretched=(), tempo=1.0, tempo_unshifted=1.0, backwards=False, drift=0.4),
+    repeat=1.0,
+    skipped=0,
+    seeds=60,
+    judged=3,
+    judged_from_peaks=0,
+    chance_evidence=7.0,
+    doubt=0.0,
 )

@@ -92,7 +92,8 @@ class FrameSearch:
 
     def _judged(self, window: Window, number: int, line: Line, known_nats: float = 0.0) -> Finding | None:
         track, peaks = self.stored.fine(number), self.catalog.recording_peaks(number)
-        return judge(self.query, self.effort, window, refined(window, track, line), track, peaks, known_nats)
+        best = line if self.effort.reach.is_plain else refined(window, track, line)
+        return judge(self.query, self.effort, window, best, track, peaks, known_nats)
 
     def _hours(self, wanted: np.ndarray) -> float:
         return float(self.catalog.timeline.seconds[wanted].sum()) / 3600

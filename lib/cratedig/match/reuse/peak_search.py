@@ -110,7 +110,7 @@ def collisions_of(probes: np.ndarray, catalog: Catalog, effort: Effort) -> np.nd
 def _collisions(
     query: Query, start: float, end: float, catalog: Catalog, matched: list[tuple[float, float]]
 ) -> Iterator[tuple[Constellation, np.ndarray]]:
-    """Those of each constellation in turn; then, unless the spans `matched` by now fill the window, those at other speeds."""
+    """Those of each constellation; then, unless the spans `matched` fill the window, those at other speeds."""
     effort = query.effort
     for constellation, weakest in query.constellations:
         probes = query.worth_probing(constellation, make_probes(constellation.peaks, start, end, weakest))

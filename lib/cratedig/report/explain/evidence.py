@@ -69,7 +69,11 @@ class Evidence:
 
     @property
     def replayed(self) -> bool:
-        return not self.match and bool(self.passages) and self.passages[0].score >= self.threshold
+        return not self.match and any(one.replayed and one.score >= self.threshold for one in self.passages[:1])
+
+    @property
+    def noise(self) -> bool:
+        return any(passage.noise for passage in self.passages)
 
 
 def gather_evidence(query: Recording, track: Recording, settings: Settings, effort: Effort) -> Evidence:

@@ -39,6 +39,8 @@ def verdict(evidence: Evidence) -> str:
         return (
             f"{query} may replay {_span(best.track_start, best.track_end)} of {track}, at {_clock(best.query_start)}."
         )
+    if evidence.noise:
+        return f"{query} and {track} share only noise, at {_clock(evidence.passages[0].query_start)}."
     if not evidence.match:
         return f"No passage of {track} was found in {query}."
     best, others = evidence.passages[0], len(evidence.passages) - 1
@@ -73,6 +75,8 @@ def _reason(evidence: Evidence) -> str:
         return f"Its spectrogram scores {scores}. The audio does not say which recording came first."
     if evidence.replayed:
         return "The notes and their timing agree, and the fine detail does not. That points to another performance."
+    if evidence.noise:
+        return "The audio is the same, but it has no notes, overtones or beat: it may be applause, rain or crackle."
     return f"The closest candidate scores {scores}. A very short or deeply buried sample can still be missed."
 
 

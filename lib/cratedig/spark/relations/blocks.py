@@ -46,7 +46,7 @@ def distinct_recordings(index: Index, tracks: DataFrame) -> DataFrame:
 
 
 def make_sets(index: Index, recordings: DataFrame, shards: Sequence[Shard], *, whole: bool) -> DataFrame:
-    """RECORDING_SETS, from distinct recordings in these shards, with their generations. Without shards they can be counted."""
+    """RECORDING_SETS, from the distinct recordings in these shards. Without shards they can be counted."""
     by_name = {shard.name: shard for shard in shards}
     block_seconds = min(BLOCK_SECONDS, max(SHORTEST_BLOCK_SECONDS, index.snapshot.hours * 3600 / BLOCKS))
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
-from cratedig.features.covers.descriptor import similarity_by_key
-from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors
+from cratedig.features.covers.descriptor import hubness, similarity_by_key
+from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors, upgraded
 from cratedig.index.shard_reader import open_shard
 from cratedig.match.copies.bands import SignatureTable
 from cratedig.search.handle import Index
@@ -34,9 +34,9 @@ MEMBERS = pa.schema({"uri": pa.string(), "head": pa.binary(), "signature": pa.bi
 NEIGHBOURS = pa.schema({"uri": pa.string(), "neighbour": pa.string(), "cosine": pa.float32()})
 # Comparing descriptors in so many cells of this size costs a recording less than its alignments do.
 CELL_RECORDINGS, CELLS_JOINED = 8000, 8
-MOST_PIVOTS = 4096  # 3 MB on the driver and in each task
+MOST_PIVOTS = 4096  # 12 MB on the driver and in each task
 TASKS_PER_CORE = 3  # cells differ in size, and a task takes many
-BLOCK = 256  # descriptors compared with a cell at once: 100 MB
+BLOCK = 256  # descriptors compared with a cell at once: 300 MB
 
 
 def stored_songs(spark: SparkSession, index: Index) -> DataFrame:
@@ -52,7 +52,7 @@ def stored_songs(spark: SparkSession, index: Index) -> DataFrame:
                     "uri": min(track["uri"] for track in reader.tracks_of[number]),
                     "shard": row["shard"],
                     "recording": number,
-                    "features": features,
+                    "features": upgraded(features),
                     "signature": signatures[number].values.to_numpy().tobytes(),
                 }
 
@@ -68,14 +68,14 @@ def likely_covers(
     def neighbours(cell: list[Row]) -> Iterator[Row]:
         descriptors = decode_descriptors(row["head"] for row in cell)
         signatures = np.stack([np.frombuffer(row["signature"], np.uint32) for row in cell])
-        table = SignatureTable(signatures)
+        table, hubs = SignatureTable(signatures), hubness(descriptors)
         for first in range(0, len(cell), BLOCK):
-            block = similarity_by_key(descriptors[first : first + BLOCK], descriptors).max(axis=1)
+            block = similarity_by_key(descriptors[first : first + BLOCK], descriptors).max(axis=1) - hubs
             for member, cosines in enumerate(block, first):
                 alike, estimates = table.nearest(signatures[member])
-                cosines[alike[estimates >= copies_from]] = 0  # itself too
+                cosines[alike[estimates >= copies_from]] = -np.inf  # itself too
                 for other in np.argsort(-cosines, kind="stable")[:length]:
-                    if cosines[other] > 0:
+                    if cosines[other] > -np.inf:
                         yield {"uri": cell[member]["uri"], "neighbour": cell[other]["uri"], "cosine": cosines[other]}
 
     signed = songs.where(F.length("signature") == 4 * permutations)  # what has too few peaks for one is no song

@@ -14,9 +14,9 @@ from pyspark.sql import functions as F
 
 from cratedig.audio.decode import open_audio
 from cratedig.errors import UnusableAudioError
-from cratedig.features.covers.descriptor import similarity_by_key
+from cratedig.features.covers.descriptor import hubness, similarity_by_key
 from cratedig.features.covers.imprint import decode_imprint
-from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors, decode_song
+from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors, decode_song, upgraded
 from cratedig.features.extras import EXTRAS
 from cratedig.index.fingerprinting import audio_file
 from cratedig.index.progress import Progress
@@ -82,6 +82,11 @@ def find_covers(
 ) -> DataFrame:
     check_candidates(candidates)
     check_cover_request(index, live=live, methods=methods)
+    if not live and (older := index.snapshot.tracks_without_frames):  # both came with format 2
+        progress.warn(
+            f"{index.uri} has older cover features for {older:,} of its tracks, so fewer covers of those are found: "
+            "the next `cratedig index` run renews them where the audio is still there"
+        )
     describe = partial(_describe, live=live, limits=index.settings.limits)
     with plain_errors(), describe_queries(spark, source_list(sources), describe, progress) as queries:
         progress.start("Searching")
@@ -106,10 +111,10 @@ def _cover_findings(spark: SparkSession, index: Index, queries: Queries, methods
     length = index.settings.covers.shortlist
 
     def shortlist(reader: ShardReader, block: list[Row]) -> Iterator[Row]:
-        heads = {number: song[:HEAD_BYTES] for number, song in reader.extras("covers")}
+        heads = {number: upgraded(song)[:HEAD_BYTES] for number, song in reader.extras("covers")}
         numbers, asked = np.array(list(heads)), decode_descriptors(query["features"] for query in block)
-        for query, by_key in zip(block, similarity_by_key(asked, decode_descriptors(heads.values())), strict=True):
-            cosines = by_key.max(axis=0)
+        stored = decode_descriptors(heads.values())
+        for query, cosines in zip(block, similarity_by_key(asked, stored).max(axis=1) - hubness(stored), strict=True):
             for place in np.argsort(-cosines, kind="stable")[: length + 1]:
                 if _other_tracks(reader, number := int(numbers[place]), query):
                     where = {"shard": reader.shard.name, "recording": number}
@@ -136,7 +141,7 @@ def _align(index: Index, pairs: DataFrame, count: int, methods: list[str], bar: 
             reader = open_shard(root, shard_of(entry))
             songs = dict(reader.extras("covers"))
             for row in of_shard:
-                query, track = decode_song(row["features"]), decode_song(songs[row["recording"]])
+                query, track = decode_song(row["features"]), decode_song(upgraded(songs[row["recording"]]))
                 found = _passage(qmax.compare(query, track), bar)
                 scores = [found["score"] if name == "qmax" else METHODS[name](query, track) for name in methods]
                 found |= {"query": row["query"], "score": round(scores[0], 4), "scores": scores}

@@ -1,11 +1,13 @@
 """Where the two kinds of evidence meet: one score and one description for each recording that a song may sample."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from cratedig.match.reuse.decide.noise import is_noise
 from cratedig.match.reuse.describe.frame_passages import describe
 from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.match.reuse.frame_search import FrameSearch
@@ -31,18 +33,20 @@ def find_samples(
 ) -> dict[int, list[Passage]]:
     """The passages of each recording that reaches `threshold`, and the best one of `candidates` more recordings.
 
-    `verified` are the alignments that the search of the peaks found. A `replayed` passage counts as a candidate.
+    `verified` are the alignments that the search of the peaks found. Replays and noise count as candidates.
     """
     query, catalog, aligned = search.query, search.catalog, list(verified)
     wanted = np.ones(len(catalog.timeline.starts), bool) if wanted is None else wanted.copy()
-    findings: dict[int, Finding] = {}
+    every: dict[int, list[Finding]] = defaultdict(list)
     for number, finding in _findings(search, aligned, wanted, threshold, candidates):
-        findings[number] = max(finding, findings.get(number, finding), key=lambda one: one.score)
+        every[number].append(finding)
+    findings = {number: _best_of(some, threshold) for number, some in every.items()}
     aligned += [(number, alignment) for number, finding in findings.items() for alignment in finding.alignments]
     found = best_passages(query, catalog, aligned, threshold, candidates + len(findings) * bool(candidates))
     for number in found.keys() | findings.keys():
         if both := _combined(search, number, findings.get(number), found.get(number, []), threshold, candidates):
             found[number] = both
+    found = {number: _without_noise(search, number, passages, threshold) for number, passages in found.items()}
     best_first = sorted(found, key=lambda number: (-found[number][0].score, number))
     others = [number for number in best_first if not found[number][0].is_match(threshold)]
     dropped = set(others[candidates:])
@@ -73,6 +77,13 @@ def _findings(
         yield from ((n, one._replace(score=min(one.score, threshold - 0.1), alignments=[])) for n, one in scanned)
 
 
+def _best_of(findings: list[Finding], threshold: float) -> Finding:
+    """A cover agrees with its original in many places, and by luck one of them may pass for the same audio."""
+    best = max(findings, key=lambda one: one.score)
+    elsewhere = any(one.replayed and one.score >= threshold for one in findings)
+    return best._replace(replayed=True) if elsewhere and best.exact_nats < threshold else best
+
+
 def _combined(
     search: FrameSearch, number: int, finding: Finding | None, by_peaks: list[Passage], threshold: float, listed: int
 ) -> list[Passage]:
@@ -95,6 +106,18 @@ def _combined(
                 [replace(best, replayed=whole.replayed), *by_peaks[1:]], score, threshold, search.effort.doubt
             )
     return [whole]
+
+
+def _without_noise(search: FrameSearch, number: int, passages: list[Passage], threshold: float) -> list[Passage]:
+    """The passages that are music, or else the best one, marked. What two recordings share is noise if either's is."""
+
+    def is_shared_noise(one: Passage) -> bool:
+        return one.is_match(threshold) and (
+            is_noise(search.catalog.recording_peaks(number), search.stored.fine(number), one.track_start, one.track_end)
+            or is_noise(search.query.peaks, search.frames.fine, one.query_start, one.query_end)
+        )
+
+    return [one for one in passages if not is_shared_noise(one)] or [replace(passages[0], noise=True)]
 
 
 def _rescored(passages: list[Passage], score: float, threshold: float, doubt: float) -> list[Passage]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# A passage is redundant beside another that scores this many times as much, from this many times the peaks, and holds this
-# share of its own. A poor copy of the other has a low score too, but it has the peaks.
+# A passage is redundant beside another that scores this many times as much, from this many times the peaks, and holds
+# this share of its own. A poor copy of the other has a low score too, but it has the peaks.
 SCORE_RATIO, PEAKS_RATIO, SHARED_PEAKS = 3.0, 3.5, 0.4
 
 

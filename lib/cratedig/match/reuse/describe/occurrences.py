@@ -36,7 +36,7 @@ SURE_TEMPO_SECONDS, TEMPO_TRIALS, MOST_TEMPO_OCCURRENCES, REPITCH_SHARE = 2.0, n
 def find_occurrences(query: Query, recording: Peaks, known: Alignment) -> list[Alignment]:
     """The occurrences of the known alignment's passage in order of time, with common ends.
 
-    The known one need not be among them: the background constellation also shows a loop in the bars around those that play it.
+    The known one need not be among them: the background also shows a loop in the bars around those that play it.
     """
     passage = recording.between(known.start - 1e-6, known.end + 1e-6)
     length = (known.end - known.start) / known.tempo

@@ -51,9 +51,10 @@ class Passage:
     hits: np.ndarray = field(compare=False, repr=False)  # the places of the query's peaks that it accounts for
     backwards: bool = False
     replayed: bool = False  # the same notes at the same times, but by their fine detail not the same audio
+    noise: bool = False  # the same audio, but only applause, rain or crackle
 
     def is_match(self, threshold: float) -> bool:
-        return self.score >= threshold and not self.replayed
+        return self.score >= threshold and not self.replayed and not self.noise
 
 
 @dataclass

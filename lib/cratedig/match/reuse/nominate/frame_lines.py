@@ -30,9 +30,12 @@ class Line(NamedTuple):
         return min(ends), max(ends)
 
 
-def best_line(window: Window, track: np.ndarray, shift: int, tempos: np.ndarray, rows: slice, columns: slice) -> Line:
+def best_line(
+    window: Window, track: np.ndarray, shift: int, tempos: np.ndarray, rows: slice, columns: slice, drift: float = 1.0
+) -> Line:
     """`track` is a recording's packed frames. The slices start at 0 or later."""
     cells = agreement(window.words(shift)[rows], known_bits(shift), track[columns].view(np.uint64).copy())
+    cells -= round(DRIFT * drift)
     bits, which, offset, first, last = _best_line(cells, tempos, surprise(shift, tempos) * BITS_PER_NAT)
     tempo = float(tempos[which])
     return Line(bits, shift, tempo, columns.start + offset - rows.start * tempo, rows.start + first, rows.start + last)
@@ -50,7 +53,7 @@ def _best_line(cells: np.ndarray, tempos: np.ndarray, costs: np.ndarray) -> tupl
             start = lead - int(np.floor(row * tempo + 0.5))
             running, tops, line = room[0, start:], room[1, start:], cells[row]
             for k in range(columns):
-                grown = max(np.int16(0), np.int16(running[k] + line[k] - np.int16(DRIFT)))
+                grown = max(np.int16(0), np.int16(running[k] + line[k]))
                 running[k], tops[k] = grown, max(tops[k], grown)
         top = _highest(room[1])
         # A slowed track meets several rows with one frame.
@@ -61,7 +64,7 @@ def _best_line(cells: np.ndarray, tempos: np.ndarray, costs: np.ndarray) -> tupl
     highest, last = 0, 1
     for row in range(rows):
         column = offset + int(np.floor(row * tempos[which] + 0.5))
-        total = total + cells[row, column] - DRIFT if 0 <= column < columns else 0
+        total = total + cells[row, column] if 0 <= column < columns else 0
         if total > highest:
             highest, first, last = total, begun, row + 1
         elif total <= 0:

@@ -23,9 +23,11 @@ TILE_WIDTH = TILE_GROUPS * LANES + 2 * SIDE
 TEMPO_STEP = 0.08
 # Each outline on a line must agree in this many bits more than half, or the line's sum falls.
 DRIFT = 6
-EVEN = 4 * OUTLINE_BYTES - DRIFT
 BITS_PER_NAT = 2.0
 LOWEST = -128
+# In how many bits a nibble differs from each of the 16.
+NIBBLE_DISTANCES = np.bitwise_count(np.arange(16)[:, None] ^ np.arange(16)).view(np.uint32)
+NIBBLES = 2 * OUTLINE_BYTES + 1  # with one that counts for nothing, to make a multiple of 3
 # Bits that agree with nothing, for silence and padding.
 NOISE = np.random.default_rng(0).integers(256, size=(4099, OUTLINE_BYTES), dtype=np.uint8)
 
@@ -67,13 +69,33 @@ def scan(outlines: np.ndarray, places: np.ndarray, groups: np.ndarray, reach: Re
     for number, shift in enumerate(shifts.tolist()):
         moved = unshifted(padded, shift)
         rows[number] = np.packbits(np.where(moved == 0, noise, moved > 0), axis=1)
-    rows *= 0x01010101
+    if v.PREFERS_LOOK_UP:
+        rows = _tables(rows)
+    else:
+        rows *= 0x01010101
     # Where rows were left out for long, the next ones simply follow.
     steps = np.pad(np.minimum(np.diff(places), 3), (0, count + 1 - len(places)), constant_values=1)
     lines = Lines(shifts, *np.zeros((2, len(shifts), len(groups)), np.uint8))
     places = np.concatenate([[0], np.cumsum(steps)])
-    _scan(groups, rows, places, tempos, costs, firsts, lines.sums, lines.blocks)
+    _scan(
+        groups,
+        rows,
+        4 * OUTLINE_BYTES - round(DRIFT * reach.drift),
+        places,
+        tempos,
+        costs,
+        firsts,
+        lines.sums,
+        lines.blocks,
+    )
     return lines
+
+
+def _tables(rows: np.ndarray) -> np.ndarray:
+    """For each nibble of two rows, 16 bytes: its NIBBLE_DISTANCES, with the second row's in the upper halves."""
+    distances = NIBBLE_DISTANCES[np.stack([rows & 15, rows >> 4], axis=3).reshape(*rows.shape[:2], -1)]
+    pairs = np.pad(distances[:, 0::2] | distances[:, 1::2] << 4, ((0, 0), (0, 0), (0, 1), (0, 0)))
+    return pairs.reshape(*rows.shape[:2], -1)
 
 
 @cache
@@ -90,6 +112,7 @@ def _hypotheses(reach: Reach) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nd
 def _scan(
     groups: np.ndarray,
     rows: np.ndarray,
+    even: int,
     places: np.ndarray,
     tempos: np.ndarray,
     costs: np.ndarray,
@@ -104,6 +127,8 @@ def _scan(
         for row in range(count + 1):
             offsets[tempo, row] = np.floor(places[row] * tempos[tempo] + 0.5)
     tile, best = _aligned(TILE_ROWS * TILE_WIDTH), _aligned(TILE_WIDTH)
+    nibbles = _aligned(NIBBLES * LANES)
+    nibbles[:] = 0
     running = _aligned(2 * np.diff(firsts).max() * TILE_WIDTH)
     # A tile begins with the last group of the one before, in which its lines build up.
     for first in range(0, max(1, len(groups) - 1), TILE_GROUPS - 1):
@@ -112,7 +137,10 @@ def _scan(
         for shift in range(len(rows)):
             running[: 2 * (firsts[shift + 1] - firsts[shift]) * TILE_WIDTH] = LOWEST
             for block in range(count // TILE_ROWS):
-                _compare(some, rows[shift, block * TILE_ROWS :], tile)
+                if rows.shape[2] == OUTLINE_BYTES:
+                    _compare(some, rows[shift, block * TILE_ROWS :], even, tile)
+                else:
+                    _compare_by_table(some, rows[shift, block * TILE_ROWS :], even, nibbles, tile)
                 best[:] = LOWEST
                 for tempo in range(firsts[shift], firsts[shift + 1]):
                     state = 2 * (tempo - firsts[shift])
@@ -133,8 +161,8 @@ def _aligned(size: int) -> np.ndarray:
 
 
 @inlined
-def _compare(groups: np.ndarray, rows: np.ndarray, tile: np.ndarray) -> None:
-    """Each cell of the tile becomes EVEN less the bits that differ. Half a group stays in registers for all rows."""
+def _compare(groups: np.ndarray, rows: np.ndarray, even: int, tile: np.ndarray) -> None:
+    """Each cell of the tile becomes `even` less the bits that differ. Half a group stays in registers for all rows."""
     for group in range(len(groups)):
         for half in range(2):
             at = (group * OUTLINE_BYTES + 8 * half) * LANES
@@ -146,7 +174,32 @@ def _compare(groups: np.ndarray, rows: np.ndarray, tile: np.ndarray) -> None:
                 at, cell = row * OUTLINE_BYTES + 8 * half, row * TILE_WIDTH + SIDE + group * LANES
                 low = v.add(_differing(t0, t1, rows, at), _differing(t2, t3, rows, at + 2))
                 high = v.add(_differing(t4, t5, rows, at + 4), _differing(t6, t7, rows, at + 6))
-                v.store(tile, cell, v.subtract(v.load(tile, cell) if half else v.repeat(EVEN), v.add(low, high)))
+                v.store(tile, cell, v.subtract(v.load(tile, cell) if half else v.repeat(even), v.add(low, high)))
+
+
+@inlined
+def _compare_by_table(groups: np.ndarray, tables: np.ndarray, even: int, nibbles: np.ndarray, tile: np.ndarray) -> None:
+    """The same, from `_tables`. Each half of a byte has room for the sum of three nibbles' distances."""
+    for group in range(len(groups)):
+        for byte in range(OUTLINE_BYTES):
+            both = v.load(groups, (group * OUTLINE_BYTES + byte) * LANES)
+            v.store(nibbles, 2 * byte * LANES, v.low_nibbles(both))
+            v.store(nibbles, (2 * byte + 1) * LANES, v.high_nibbles(both))
+        for pair in range(TILE_ROWS // 2):
+            both = second = v.repeat(0)
+            for place in range(0, NIBBLES, 3):
+                at = 4 * (pair * NIBBLES + place)
+                three = v.add(_looked_up(tables, at, nibbles, place), _looked_up(tables, at + 4, nibbles, place + 1))
+                three = v.add(three, _looked_up(tables, at + 8, nibbles, place + 2))
+                both, second = v.add(both, three), v.add(second, v.high_nibbles(three))
+            cell = 2 * pair * TILE_WIDTH + SIDE + group * LANES
+            v.store(tile, cell, v.subtract(v.repeat(even), v.subtract(both, v.times_16(second))))
+            v.store(tile, cell + TILE_WIDTH, v.subtract(v.repeat(even), second))
+
+
+@inlined
+def _looked_up(tables: np.ndarray, at: int, nibbles: np.ndarray, place: int) -> Any:
+    return v.look_up(tables, at, v.load(nibbles, place * LANES))
 
 
 @inlined

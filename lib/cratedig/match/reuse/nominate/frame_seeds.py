@@ -61,7 +61,9 @@ def lines_of(
     for number, shift, row, column in seeds:
         rows = slice(max(0, row - TILE_ROWS - BEFORE), row + TILE_ROWS + AFTER)
         columns = slice(max(0, column - LANES - BEFORE - 2 * TILE_ROWS), column + LANES + AFTER)
-        line = best_line(window, frames_of(number), shift, tempos_at(shift, reach, TEMPO_STEP), rows, columns)
+        line = best_line(
+            window, frames_of(number), shift, tempos_at(shift, reach, TEMPO_STEP), rows, columns, reach.drift
+        )
         lines[number] = max(line, lines.get(number, line))
     return lines
 

@@ -54,7 +54,7 @@ class Query:
         return background(self._local_constellation, self.ranks)
 
     def worth_probing(self, constellation: Constellation, probes: np.ndarray) -> np.ndarray:
-        """The background is the same on every pass of a loop, so an economical search looks each passage of it up once."""
+        """The background is the same on every pass of a loop, so an economical search looks each passage up once."""
         if constellation is self.constellation or not self.effort.economical:
             return probes
         return probes.take(np.flatnonzero(self._background.distinct.take(probes["tick"] // BLOCK_TICKS, mode="clip")))

@@ -6,6 +6,7 @@ import numpy as np
 
 from cratedig.compiled import kernel
 from cratedig.features.frames import signs
+from cratedig.match.reuse.frame_effort import Reach
 from cratedig.match.reuse.nominate.frame_lines import Line
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.match.reuse.prepare.frame_window import Window
@@ -36,7 +37,7 @@ class Path(NamedTuple):
     query: np.ndarray  # the same shape, with the shift undone
 
 
-def trace(window: Window, track: np.ndarray, line: Line) -> list[Path]:
+def trace(window: Window, track: np.ndarray, line: Line, reach: Reach) -> list[Path]:
     """The best path of each style around the line, without those that repeat another."""
     low, high = line.in_track
     spare = max(0, high - low - MOST_FRAMES + 2 * MARGIN_FRAMES) / 2
@@ -50,8 +51,8 @@ def trace(window: Window, track: np.ndarray, line: Line) -> list[Path]:
     query, source = unshifted(interpolated(window.values, places), line.shift), signs(track[frames])
     cells = source.reshape(len(frames), -1) @ query.reshape(len(places), -1).T / 2
     paths: list[Path] = []
-    for style in STYLES:
-        start, met = _trace(cells, *map(float, style))
+    for style in STYLES[: 1 if reach.is_plain else None]:
+        start, met = _trace(cells, style.drift * reach.drift, float(style.slip), float(style.cut))
         steps, own = np.diff(met), slice(start, start + len(met))
         if len(met) and not any(np.array_equal(places[met], other.places) for other in paths):
             cuts, slips = np.flatnonzero(np.abs(steps - 2) > 1) + 1, int((np.abs(steps - 2) == 1).sum())

@@ -42,6 +42,8 @@ PLAYED_TEMPO, TEMPO_NATS = 0.25, 60.0
 class Finding(NamedTuple):
     score: float  # on the scale of the peaks' scores
     replayed: bool
+    likeness: Likeness
+    exact_nats: float  # of the peaks that agree in their exact times
     semitones: float
     window: Window
     line: Line
@@ -60,7 +62,7 @@ def judge(
     known_nats: float = 0.0,
 ) -> Finding | None:
     """The best path around the line. `known_nats` is the score of the peaks' alignment that the line came from."""
-    paths = [(path, likeness(path.track, path.query)) for path in trace(window, track, line)]
+    paths = [(path, likeness(path.track, path.query)) for path in trace(window, track, line, effort.reach)]
     heights = [_by_frames(line, *pair) for pair in paths]
     hopeful = (pair for pair, height in zip(paths, heights, strict=True) if height >= max(heights) - HOPELESS)
     findings = [_weighed(query, effort, window, line, *pair, recording, known_nats) for pair in hopeful]
@@ -107,6 +109,8 @@ def _weighed(
     return Finding(
         score=max(0.0, query.effort.chance_score + NATS_PER_UNIT * (evidence - effort.chance_evidence)),
         replayed=line.tempo > 0 and expected - observed > SHORTFALL_NATS,
+        likeness=alike,
+        exact_nats=exact,
         semitones=detail.semitones if detail.sharpness > CHANCE_NATS else semitones,
         window=window,
         line=line,
