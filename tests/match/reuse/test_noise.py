@@ -6,7 +6,7 @@ from scipy import signal
 
 from cratedig.match.reuse.decide.noise import is_noise
 from cratedig.results import NOISE_NOTE
-from tests.crates import RATE, add_tracks, cut, frames_of, matched, music, peaks_of, put
+from tests.crates import RATE, add_tracks, cut, frames_of, matched, music, peaks_of, put, sampling
 from tests.drumming import beat
 from tests.performances import played_by_hand
 
@@ -32,6 +32,13 @@ def test_shared_noise_is_only_a_candidate_and_a_sample_beside_it_still_matches(t
     assert matched(index.identify(song)) == {"track.flac"}
     both = put(tmp_path / "both.flac", np.concatenate([noise(kind), music(1), cut(music(0), 4, 8)]))
     assert [round(row.track_start) for row in index.samples(both) if row.match] == [4]
+
+
+@pytest.mark.parametrize(("starts", "semitones"), [([2, 5, 8], 0), ([4], 2)])
+def test_noise_that_is_looped_or_repitched_is_a_sample(tmp_path, starts, semitones):
+    index = add_tracks(tmp_path / "index", [put(tmp_path / "track.flac", np.concatenate([music(0), noise("rain")]))])
+    song = sampling(1, cut(noise("rain"), 1, 4), starts, semitones=semitones, level_db=6)
+    assert matched(index.samples(put(tmp_path / "song.flac", song))) == {"track.flac"}
 
 
 @pytest.mark.parametrize("samples", [music(2), played_by_hand(0, RATE), beat(RATE, 3).astype(np.float32)])

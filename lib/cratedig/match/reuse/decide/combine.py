@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cratedig.match.reuse.decide.noise import is_noise
+from cratedig.match.reuse.decide.noise import is_noise, is_used_as_music
 from cratedig.match.reuse.describe.frame_passages import describe
 from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.match.reuse.frame_search import FrameSearch
@@ -112,10 +112,10 @@ def _without_noise(search: FrameSearch, number: int, passages: list[Passage], th
     """The passages that are music, or else the best one, marked. What two recordings share is noise if either's is."""
 
     def is_shared_noise(one: Passage) -> bool:
-        return one.is_match(threshold) and (
-            is_noise(search.catalog.recording_peaks(number), search.stored.fine(number), one.track_start, one.track_end)
-            or is_noise(search.query.peaks, search.frames.fine, one.query_start, one.query_end)
-        )
+        if not one.is_match(threshold) or is_used_as_music(one):
+            return False
+        track = search.catalog.recording_peaks(number), search.stored.fine(number), one.track_start, one.track_end
+        return is_noise(*track) or is_noise(search.query.peaks, search.frames.fine, one.query_start, one.query_end)
 
     return [one for one in passages if not is_shared_noise(one)] or [replace(passages[0], noise=True)]
 

@@ -2,23 +2,34 @@
 
 Live albums reuse their crowds, and producers their rain and their vinyl hiss. The audio is the same, but nobody has
 sampled a record. Music and speech have overtones, notes that go on, or sounds that come again. Noise has none of these.
+Some music has as little, such as a wall of distorted guitar, so whatever is repitched or looped like a bar is music.
 """
 
 import numpy as np
 
 from cratedig.features.frames import FRAME_SECONDS, signs
 from cratedig.features.peaks import Peaks, hertz_of
+from cratedig.match.reuse.describe.peak_passages import Passage
 
+# Two transfers of one tape differ by less than these semitones and this tempo, and a musical loop is shorter than this.
+ALTERED_SEMITONES, ALTERED_TEMPO, LOOP_SECONDS = 0.3, 0.02, 7.0
 # A passage is judged in up to so many stretches, of at least and at most these seconds. A hit or a stab is not judged.
 MOST_STRETCHES, SHORTEST_SECONDS, LONGEST_SECONDS, STAB_SECONDS = 5, 2.4, 5.0, 1.5
-# The mean and deviation, in noise, of each of the four measures in `_structure`; and how far from those music begins.
-IN_NOISE, DEVIATIONS, LEAST_STRUCTURE = np.array([0.082, 0, 0.04, 0]), np.array([0.008, 0.014, 0.05, 0.045]), 3.3
+# The mean and deviation, in noise, of each of the measures in `_structure`; and how far from those music begins.
+IN_NOISE, DEVIATIONS = np.array([0.082, 0, 0.04, 0, 3.5]), np.array([0.008, 0.014, 0.05, 0.045, 1.2])
+LEAST_STRUCTURE = 3.3
 # Overtones lie so many of a frame's bins apart, and not these; and their peaks so many semitones.
 OVERTONE_BINS, OTHER_BINS = (10, 14, 24, 38), (12, 16, 22, 26, 36, 40)
 OVERTONE_SEMITONES = 12 * np.log2([5 / 4, 4 / 3, 3 / 2, 5 / 3, 2, 5 / 2, 3, 4])
+PULSES_HZ = np.arange(2, 12, 0.04)
 RANKS, FEWEST_PEAKS = 41, 60
 # Peaks sound together within the first, and a note goes on within the second. Mains hum lies under the third.
 TOGETHER_SECONDS, NOTE_SECONDS, HUM_HZ = 0.05, 1.2, 130.0
+
+
+def is_used_as_music(passage: Passage) -> bool:
+    is_looped = len(passage.occurrences) > 1 and passage.track_end - passage.track_start < LOOP_SECONDS
+    return is_looped or abs(passage.semitones) > ALTERED_SEMITONES or abs(passage.tempo - 1) > ALTERED_TEMPO
 
 
 def is_noise(peaks: Peaks, fine: np.ndarray, start: float, end: float) -> bool:
@@ -41,7 +52,8 @@ def is_noise(peaks: Peaks, fine: np.ndarray, start: float, end: float) -> bool:
 
 def _structure(peaks: Peaks, frames: np.ndarray) -> float:
     """How many deviations from noise."""
-    measures = _recurrence(frames), _overtones_in_frames(frames), _held_notes(peaks), _overtones_in_peaks(peaks)
+    by_frames = _recurrence(frames), _overtones_in_frames(frames)
+    measures = *by_frames, _held_notes(peaks), _overtones_in_peaks(peaks), _pulse(peaks)
     return float(np.linalg.norm(np.maximum(0, (measures - IN_NOISE) / DEVIATIONS)))
 
 
@@ -57,6 +69,12 @@ def _overtones_in_frames(frames: np.ndarray) -> float:
         [(frames[..., step:] * frames[..., :-step]).mean() for step in steps] for steps in (OVERTONE_BINS, OTHER_BINS)
     )
     return float(np.mean(right) - np.mean(wrong))
+
+
+def _pulse(peaks: Peaks) -> float:
+    """Rayleigh's statistic at the likeliest rate of a beat. Peaks of one instant count as one."""
+    strengths = np.abs(np.exp(2j * np.pi * PULSES_HZ[:, None] * peaks.seconds).sum(axis=1))
+    return float(strengths.max() ** 2 / np.count_nonzero(np.abs(peaks.seconds - peaks.seconds[:, None]) < 0.013))
 
 
 def _held_notes(peaks: Peaks) -> float:
