@@ -24,7 +24,7 @@ def _now() -> str:
 
 
 class NightReport(msgspec.Struct):
-    """docs/cluster.md describes the fields."""
+    """docs/nightly.md describes the fields."""
 
     status: str = "running"
     exit_code: int | None = None

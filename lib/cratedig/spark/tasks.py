@@ -7,6 +7,7 @@ import pickle
 import re
 import sys
 import threading
+import zipimport
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -44,6 +45,7 @@ def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema
     def task(batches: Batches) -> Iterator[pa.RecordBatch]:
         storage.configure(settings)
         _spare_the_collector()
+        _forget_zip_importers()
         return iter(function(batches))
 
     return frame.mapInArrow(task, from_arrow_schema(schema))
@@ -55,6 +57,16 @@ def _spare_the_collector() -> None:
     if len(sys.modules) > _modules_frozen:
         _modules_frozen = len(sys.modules)
         gc.freeze()
+
+
+def _forget_zip_importers() -> None:
+    """Before every task, a worker has each of these read its archive's directory again, and PySpark has dozens.
+
+    That takes longer than most tasks. An import that needs one makes it anew, from the directory in memory.
+    """
+    for path, finder in list(sys.path_importer_cache.items()):
+        if isinstance(finder, zipimport.zipimporter):
+            del sys.path_importer_cache[path]
 
 
 def map_rows(frame: DataFrame, function: Callable[[Iterator[Row]], Iterable[Row]], schema: pa.Schema) -> DataFrame:

@@ -41,6 +41,7 @@ def test_noise_that_is_looped_or_repitched_is_a_sample(tmp_path, starts, semiton
     assert matched(index.samples(put(tmp_path / "song.flac", song))) == {"track.flac"}
 
 
-@pytest.mark.parametrize("samples", [music(2), played_by_hand(0, RATE), beat(RATE, 3).astype(np.float32)])
+@pytest.mark.parametrize("samples", [music(2), played_by_hand(0, RATE), signal.resample_poly(beat(2 * RATE, 3), 1, 2)])
 def test_music_and_drums_are_no_noise(samples):
+    assert len(peaks_of(samples).between(1, 4)) > 100  # fewer would not be judged
     assert not is_noise(peaks_of(samples), frames_of(samples).fine, 1, 4)
