@@ -1,4 +1,4 @@
-"""Fit the model in index/costs.py and extrapolate it: python -m tests.bench.costs"""
+"""Fit the model in search/costs.py and extrapolate it: python -m tests.bench.costs"""
 
 import math
 import time
@@ -24,6 +24,8 @@ from tests.bench.measure import Session, table
 
 TRACK_HOURS, NIGHT_TRACKS = 4 / 60, 10_000
 SOURCE_TRACKS = 20_000
+# The least time of so many counts: the first round warms the caches, and a busy host only adds.
+ROUNDS = {"fast": 5, "normal": 3, "deep": 1}
 
 
 def fit():
@@ -59,7 +61,7 @@ def fit():
     fitted = {}
     for name, effort in EFFORTS.items():
         some = queries[:: 4 if name == "deep" else 1]
-        low, high = per_hour(small, effort, some), per_hour(full, effort, some)
+        low, high = (min(per_hour(shard, effort, some) for _ in range(ROUNDS[name])) for shard in (small, full))
         slope = (high - low) / (full.timeline.hours - small.timeline.hours)
         fitted[name] = costs.SearchCost(low - slope * small.timeline.hours + loading * 3600 / BLOCK_SECONDS, slope)
     return fitted, loading, requests

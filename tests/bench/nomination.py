@@ -83,7 +83,7 @@ def measure(name, catalog, songs, pairs, ways):
     reader, plan = ShardReader(index.uri, index.snapshot.catalog.shards[0]), plan_search(index, NORMAL)
     numbers = {Path(track["uri"]).name: number for number, tracks in reader.tracks_of.items() for track in tracks}
     queries = []
-    for query, tracks, _ in (pair for pair in pairs if pair[2] == "sample"):
+    for query, tracks, _ in (pair for pair in pairs if pair[2] not in ("replayed", "unsure")):
         seconds, features = plan.describe(next(list_audio([songs / query])))
         queries.append(((*unpack_query(features), seconds), {numbers[track] for track in tracks}))
     compared = sum(query[2] for query, _ in queries) / 60 * index.snapshot.hours

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-INDEX_CORE_SECONDS_PER_HOUR = 14.9
+INDEX_CORE_SECONDS_PER_HOUR = 15.0
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
 INDEX_MB_PER_HOUR = 2.8
 EXTRA_MB_PER_HOUR = {"covers": 0.41, "live": 0.72}
@@ -21,4 +21,4 @@ class SearchCost(NamedTuple):
         return (self.per_shard * query_hours + self.per_shard_hour * square_hours) / 3600
 
 
-SEARCH_COSTS = {"fast": SearchCost(4.03, 0.0289), "normal": SearchCost(11.5, 0.604), "deep": SearchCost(61.3, 6.08)}
+SEARCH_COSTS = {"fast": SearchCost(2.82, 0.0241), "normal": SearchCost(25.5, 0.564), "deep": SearchCost(90.8, 7.24)}

@@ -97,6 +97,7 @@ FAST = replace(
     _FAST_ALONE,
     weakest_in_background=3.2,
     holders_per_hour=2.2,
+    verifications=24,
     economical=True,
     budget_growth=0.05,
     frames=frame_efforts.FAST,

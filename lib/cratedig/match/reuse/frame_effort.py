@@ -39,6 +39,8 @@ class FrameEffort:
     doubt: float
     # Peaks this many nats under the threshold nominate nothing.
     hopeless: float = math.inf
+    # `skipped` in a large shard, where the scan is most of the cost.
+    skipped_if_large: int = 0
 
 
 NORMAL = FrameEffort(
@@ -50,6 +52,7 @@ NORMAL = FrameEffort(
     judged_from_peaks=4,
     chance_evidence=9.2,
     doubt=5.0,
+    skipped_if_large=2,
 )
 FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=3, chance_evidence=7.6, doubt=3.0, hopeless=16.0)
 DEEP = FrameEffort(

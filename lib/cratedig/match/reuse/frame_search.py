@@ -22,6 +22,8 @@ from cratedig.match.reuse.verify.peak_alignment import Alignment
 # An effort's budgets are for a minute against this many hours. Seeds grow with the root of more, and judgements with
 # the root of that.
 SMALL_HOURS = 8.0
+# From here on, the scan costs more than all the rest of a search.
+LARGE_HOURS = 40.0
 
 
 class FrameCatalog(Protocol):
@@ -63,12 +65,11 @@ class FrameSearch:
 
     def scanned(self, wanted: np.ndarray, threshold: float, least: int) -> Iterator[tuple[int, Finding]]:
         """The findings of the recordings that the scan nominates: `least` of them or more, if so many are wanted."""
+        hours = float(self.catalog.timeline.seconds[wanted].sum()) / 3600
+        skipped = self.effort.skipped if hours < LARGE_HOURS else self.effort.skipped_if_large
         for window in self.windows:
-            growth = math.sqrt(max(1.0, len(window) * FRAME_SECONDS / 60) * max(1.0, self._hours(wanted) / SMALL_HOURS))
-            places, count = (
-                window.distinct(self.effort.repeat, self.effort.skipped),
-                math.ceil(self.effort.seeds * growth),
-            )
+            growth = math.sqrt(max(1.0, len(window) * FRAME_SECONDS / 60) * max(1.0, hours / SMALL_HOURS))
+            places, count = window.distinct(self.effort.repeat, skipped), math.ceil(self.effort.seeds * growth)
             seeds = seeds_of(window, places, self.stored.table, wanted, self.effort.reach, count, least)
             self.stored.fetch(number for number, *_ in seeds)
             lines = lines_of(window, seeds, self.stored.fine, self.effort.reach)
@@ -94,6 +95,3 @@ class FrameSearch:
         track, peaks = self.stored.fine(number), self.catalog.recording_peaks(number)
         best = line if self.effort.reach.is_plain else refined(window, track, line)
         return judge(self.query, self.effort, window, best, track, peaks, known_nats)
-
-    def _hours(self, wanted: np.ndarray) -> float:
-        return float(self.catalog.timeline.seconds[wanted].sum()) / 3600
