@@ -23,11 +23,12 @@ kernels:
 test-cluster: .venv/installed-for-tests
 	$(BIN)/pytest -q -m cluster $(TESTS)
 
-# The tests of the jobs on the oldest Spark that is supported.
+# The tests of the jobs on the oldest Spark that is supported. Storage and killed runs do not depend on its version.
 OLDEST ?= $(CURDIR)/.venv/oldest-spark
 test-oldest-spark: .venv/installed-for-tests
 	test -d $(OLDEST)/pyspark || $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --target $(OLDEST) 'pyspark==4.0.*'
-	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(PYTEST) -m "not cluster" $(or $(TESTS),tests/spark tests/deploy/test_nightly.py)
+	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(PYTEST) -m "not cluster" \
+		$(or $(TESTS),tests/spark tests/deploy/test_nightly.py -k 'not [s3] and not test_kill')
 
 check: .venv/installed-for-tests
 	$(BIN)/ruff check .
