@@ -41,6 +41,8 @@ class FrameEffort:
     hopeless: float = math.inf
     # `skipped` in a large shard, where the scan is most of the cost.
     skipped_if_large: int = 0
+    # So many of the judged recordings that fall short, the nearest first, are also judged in other places.
+    revisited: int = 0
 
 
 NORMAL = FrameEffort(
@@ -53,8 +55,11 @@ NORMAL = FrameEffort(
     chance_evidence=9.2,
     doubt=5.0,
     skipped_if_large=2,
+    revisited=2,
 )
-FAST = replace(NORMAL, seeds=0, judged=0, judged_from_peaks=3, chance_evidence=7.6, doubt=3.0, hopeless=16.0)
+FAST = replace(
+    NORMAL, seeds=0, judged=0, judged_from_peaks=3, revisited=0, chance_evidence=7.6, doubt=3.0, hopeless=16.0
+)
 DEEP = FrameEffort(
     Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True),
     repeat=0.55,
@@ -64,6 +69,7 @@ DEEP = FrameEffort(
     judged_from_peaks=10,
     chance_evidence=9.2,
     doubt=6.5,
+    revisited=4,
 )
 # A recording that is played in a room keeps its speed.
 FAINT = FrameEffort(

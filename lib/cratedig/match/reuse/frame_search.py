@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS, Frames
 from cratedig.match.reuse.frame_effort import FrameEffort
 from cratedig.match.reuse.nominate.frame_lines import Line
 from cratedig.match.reuse.nominate.frame_scan import OutlineTable
-from cratedig.match.reuse.nominate.frame_seeds import lines_of, refined, seeds_of
+from cratedig.match.reuse.nominate.frame_seeds import lines_of, other_lines, refined, seeds_of
 from cratedig.match.reuse.prepare.frame_window import Window, windows_of
 from cratedig.match.reuse.prepare.peak_catalog import Catalog
 from cratedig.match.reuse.prepare.query import Query
@@ -24,6 +25,8 @@ from cratedig.match.reuse.verify.peak_alignment import Alignment
 SMALL_HOURS = 8.0
 # From here on, the scan costs more than all the rest of a search.
 LARGE_HOURS = 40.0
+# The line with the most bits need not be the clearest play of a sample, so a recording that is revisited gets more.
+OTHER_LINES = 3
 
 
 class FrameCatalog(Protocol):
@@ -74,12 +77,17 @@ class FrameSearch:
             self.stored.fetch(number for number, *_ in seeds)
             lines = lines_of(window, seeds, self.stored.fine, self.effort.reach)
             budget = max(least, math.ceil(self.effort.judged * math.sqrt(growth)))
+            short: dict[int, float] = {}
             for number in sorted(lines, key=lines.__getitem__, reverse=True):
                 if finding := self._judged(window, number, lines[number]):
                     yield number, finding
-                    budget -= finding.score < threshold  # so that copies of one source leave room for the next
-                    if not budget:
+                    if finding.score < threshold:  # only these count, so that copies of a source leave room for others
+                        short[number] = finding.score
+                    if len(short) == budget:
                         break
+            nearest = sorted(short, key=short.__getitem__, reverse=True)
+            for number in nearest[: math.ceil(self.effort.revisited * math.sqrt(growth))]:
+                yield from self._revisited(window, number, lines[number])
 
     def along(self, number: int, alignment: Alignment) -> Finding | None:
         """What the frames say of an alignment of the peaks."""
@@ -90,6 +98,12 @@ class FrameSearch:
         rows = min(max(0, round(first) - window.first), len(window) - 1), round(last) - window.first + 1
         line = Line(0.0, round(alignment.semitones * BINS_PER_SEMITONE), alignment.tempo, offset, *rows)
         return self._judged(window, number, line, alignment.score)
+
+    def _revisited(self, window: Window, number: int, judged: Line) -> Iterator[tuple[int, Finding]]:
+        others = other_lines(window, self.stored.table, number, self.stored.fine(number), self.effort.reach, judged)
+        for line in islice(others, OTHER_LINES):
+            if finding := self._judged(window, number, line):
+                yield number, finding
 
     def _judged(self, window: Window, number: int, line: Line, known_nats: float = 0.0) -> Finding | None:
         track, peaks = self.stored.fine(number), self.catalog.recording_peaks(number)

@@ -12,6 +12,8 @@ from cratedig.match.reuse.prepare.frame_window import Window
 # Each frame on a line must agree in this many bits more than half, or the line's sum falls.
 DRIFT = 12
 BITS_PER_NAT = 4.0
+# Lines this near each other are one: a path traced from either can slip to the other.
+SAME_LINE_FRAMES = 4
 
 
 class Line(NamedTuple):
@@ -28,6 +30,10 @@ class Line(NamedTuple):
     def in_track(self) -> tuple[float, float]:
         ends = self.offset + self.first * self.tempo, self.offset + (self.last - 1) * self.tempo
         return min(ends), max(ends)
+
+    def runs_along(self, other: "Line") -> bool:
+        apart = self.offset - other.offset + self.first * (self.tempo - other.tempo)
+        return self.first < other.last and other.first < self.last and abs(apart) < SAME_LINE_FRAMES
 
 
 def best_line(

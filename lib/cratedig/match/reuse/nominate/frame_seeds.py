@@ -1,6 +1,6 @@
 """From a scan to the recordings that are worth judging, each with its best line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,6 +20,8 @@ BEFORE, AFTER = 48, 24
 TEMPO_STEP = 0.035
 # Then its neighbouring shifts, and these multiples of its tempo, are tried this far around it.
 NEARBY_TEMPOS, NEARBY_FRAMES, LONGEST_FRAMES = np.exp(np.arange(-4, 5) * 0.007), 24, 200
+# A recording that is revisited meets the window in up to so many parts, and gets so many seeds from each.
+PARTS, SEEDS_PER_PART = 16, 2
 
 # Recording, shift, the window's frame and the recording's frame.
 Seed = tuple[int, int, int, int]
@@ -58,14 +60,30 @@ def lines_of(
 ) -> dict[int, Line]:
     """The best line of each recording that has a seed."""
     lines: dict[int, Line] = {}
-    for number, shift, row, column in seeds:
-        rows = slice(max(0, row - TILE_ROWS - BEFORE), row + TILE_ROWS + AFTER)
-        columns = slice(max(0, column - LANES - BEFORE - 2 * TILE_ROWS), column + LANES + AFTER)
-        line = best_line(
-            window, frames_of(number), shift, tempos_at(shift, reach, TEMPO_STEP), rows, columns, reach.drift
-        )
+    for number, *place in seeds:
+        line = _line_at(window, frames_of(number), reach, *place)
         lines[number] = max(line, lines.get(number, line))
     return lines
+
+
+def other_lines(
+    window: Window, table: OutlineTable, number: int, track: np.ndarray, reach: Reach, known: Line
+) -> Iterator[Line]:
+    """One recording's lines in every part of the window, the best first, but for the `known` one."""
+    places, wanted = window.distinct(1.0), np.arange(len(table.firsts) - 1) == number
+    parts = np.array_split(places, min(PARTS, max(1, len(places) // TILE_ROWS)))
+    seeds = (seed for part in parts for seed in seeds_of(window, part, table, wanted, reach, SEEDS_PER_PART, 0))
+    seen = [known]
+    for line in sorted((_line_at(window, track, reach, *place) for _, *place in seeds), reverse=True):
+        if not any(map(line.runs_along, seen)):
+            seen.append(line)
+            yield line
+
+
+def _line_at(window: Window, track: np.ndarray, reach: Reach, shift: int, row: int, column: int) -> Line:
+    rows = slice(max(0, row - TILE_ROWS - BEFORE), row + TILE_ROWS + AFTER)
+    columns = slice(max(0, column - LANES - BEFORE - 2 * TILE_ROWS), column + LANES + AFTER)
+    return best_line(window, track, shift, tempos_at(shift, reach, TEMPO_STEP), rows, columns, reach.drift)
 
 
 def refined(window: Window, track: np.ndarray, line: Line) -> Line:
