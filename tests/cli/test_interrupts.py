@@ -1,8 +1,12 @@
 """Ctrl-C gives one line, wherever it arrives."""
 
+import os
+import signal
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 from cratedig.cli.interrupts import MESSAGE
@@ -56,3 +60,62 @@ main()
 def test_one_line_and_no_traceback(importing, action):
     ended = subprocess.run([sys.executable, "-c", PROGRAM, importing, action], capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (130, f"{MESSAGE}\n")
+
+
+ENDLESS_JOB = """
+import signal, sys, time
+from pathlib import Path
+from cratedig.cli import interrupts
+from cratedig.cli.main import attempt
+from cratedig.spark.session import running_session
+
+started = Path(sys.argv[1])
+
+def task(batches):
+    started.touch()
+    time.sleep(3600)
+    yield from batches
+
+def work():
+    with running_session("test", master="local[1]", verbose=False) as spark:
+        spark.range(1).mapInArrow(task, "id long").toArrow()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+interrupts.while_working()
+sys.exit(attempt(work, debug=False)[0])
+"""
+PATIENCE_SECONDS = 120
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("moment", ["Java starts", "a task runs"])
+def test_spark_ends_with_the_command(moment, tmp_path):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PYSPARK_GATEWAY")}
+    command = [sys.executable, "-c", ENDLESS_JOB, tmp_path / "started"]
+    job = psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=environment)
+    family = [job]
+    try:
+        if moment == "Java starts":  # spark-submit runs a JVM of its own first
+            wait_until(lambda: len(job.children(recursive=True)) > 1)
+        else:
+            wait_until((tmp_path / "started").exists)
+        family += job.children(recursive=True)
+        job.send_signal(signal.SIGINT)
+        assert (job.communicate(timeout=PATIENCE_SECONDS)[1], job.returncode) == (f"{MESSAGE}\n", 130)
+        wait_until(lambda: not any(map(is_alive, family)))
+    finally:
+        for process in filter(is_alive, family):
+            process.kill()

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from cratedig import storage
+from cratedig.cli import interrupts
 from cratedig.cli.job import Job
 from cratedig.cli.main import INCOMPLETE, attempt, invoke
 from cratedig.index.runs import collected_reports
@@ -48,7 +49,7 @@ def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str) -> 
             for arguments in steps:
                 if not night.step(arguments[0], partial(invoke, arguments)):
                     break
-        if "network" in reports:
+        if "network" in reports and not interrupts.was_interrupted:
             night.step("compare", night.compare)
     return attempt(partial(night.end, reports), debug=job.debug)[0] or night.code
 

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 
 from pyspark import SparkConf, SparkContext
@@ -18,6 +19,7 @@ from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
 from cratedig.errors import CratedigError
+from cratedig.spark.cancelling import cancelling_on_interrupt
 from cratedig.spark.executors import is_local
 
 OLDEST_JAVA = 17
@@ -92,15 +94,18 @@ def running_session(name: str, *, master: str | None, verbose: bool) -> Iterator
         was_running = SparkSession.getActiveSession() is not None
         on_interrupt = signal.getsignal(signal.SIGINT)
         spark = start_session(name, master=master, verbose=verbose)
-        if threading.current_thread() is threading.main_thread():
-            # PySpark's own handler calls the JVM in the middle of another call to it, and both fail with tracebacks.
-            signal.signal(signal.SIGINT, on_interrupt)
-        try:
-            yield spark
-        finally:
-            if not was_running:
-                with suppress(Exception):
-                    spark.stop()
+        if not was_running:
+            cleanup.callback(_stop, spark)
+            if threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGINT, on_interrupt)  # PySpark has put its own handler there
+                if callable(on_interrupt):
+                    cleanup.enter_context(cancelling_on_interrupt(spark, on_interrupt))
+        yield spark
+
+
+def _stop(spark: SparkSession) -> None:
+    with suppress(Exception):
+        spark.stop()
 
 
 def _launch_java(master: str | None, verbose: bool) -> None:
@@ -113,10 +118,11 @@ def _launch_java(master: str | None, verbose: bool) -> None:
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("SPARK_DRIVER_MEMORY", "2g")
         launch.set("spark.driver.defaultJavaOptions", LOCAL_JAVA_OPTIONS)
-    with tempfile.TemporaryFile("w+", errors="replace") as log:
+    # In a thread, which Ctrl-C does not reach: a JVM whose launch is broken off never ends.
+    with tempfile.TemporaryFile("w+", errors="replace") as log, ThreadPoolExecutor(1) as thread:
         chatter = sys.__stderr__ if verbose else log  # never standard output, which holds the results
         try:
-            gateway = launch_gateway(launch, {"stdout": chatter, "stderr": chatter})
+            gateway = thread.submit(launch_gateway, launch, {"stdout": chatter, "stderr": chatter}).result()
         except (PySparkException, OSError) as error:
             log.seek(0)
             cause = next((line.strip() for line in log if "rror" in line or "xception" in line), error)
