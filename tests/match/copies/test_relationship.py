@@ -69,6 +69,13 @@ def test_an_altered_copy_says_where_it_differs(tmp_path, alter, seconds):
         assert describe(relationship).startswith("differs at ")
 
 
+def test_a_voice_is_placed_in_a_dense_mix_where_it_displaces_only_weak_peaks(tmp_path):
+    dense = sum(music(seed, 40) for seed in (3, 13, 23))
+    dense *= 0.8 / np.abs(dense).max()
+    relationship = judge(heard(dense), heard(encoded(talked_over(dense, [12, 27], 1.5), tmp_path / "a.mp3")))
+    assert np.mean(relationship.differences, axis=1) == pytest.approx([12.75, 27.75], abs=0.6)
+
+
 @QUICK
 @given(seed=st.integers(0, 3), change=st.floats(0.001, 0.04), sign=st.sampled_from([-1, 1]))
 def test_a_rip_at_another_speed_is_one_stretch_with_its_speed(seed, change, sign):

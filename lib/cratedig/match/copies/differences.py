@@ -18,17 +18,24 @@ from cratedig.match.copies.nearby import are_found
 Span = tuple[float, float]
 
 
-class _Change(NamedTuple):
-    ranks: int  # peaks under this rank are checked
+class _Check(NamedTuple):
+    ranks: int  # peaks under this rank are looked for
     near_seconds: float
+
+
+# On a loud, dense master a voice displaces only the weaker peaks.
+ALL_PEAKS, STRONG_PEAKS = _Check(ranks=70, near_seconds=0.06), _Check(ranks=28, near_seconds=0.15)
+
+
+class _Change(NamedTuple):
     lost_share: float  # of the peaks that would have been found
     margin: float  # the usual share of missing peaks is raised by this factor, and to at least the next
     least_missing: float
     nats: float  # the evidence that lossy copies seldom reach, down to 32 kbit/s
 
 
-REPLACED = _Change(ranks=70, near_seconds=0.06, lost_share=0.88, margin=2.0, least_missing=0.03, nats=14.0)
-OVERLAID = _Change(ranks=28, near_seconds=0.15, lost_share=0.3, margin=1.3, least_missing=0.01, nats=15.0)
+REPLACED = _Change(lost_share=0.88, margin=2.0, least_missing=0.03, nats=14.0)
+OVERLAID = _Change(lost_share=0.3, margin=1.3, least_missing=0.01, nats=15.0)
 # Once a copy is known to be altered, this share of the evidence shows another place.
 FURTHER_SHARE = 0.7
 # A click has peaks at any frequency, so the evidence of one instant is capped.
@@ -69,8 +76,9 @@ def find_differences(one: Copy, other: Copy, start: float, end: float) -> list[S
     if end <= start:
         return []
     runs: list[tuple[float, Span]] = []
+    sides = _missing(one, other, start, end, ALL_PEAKS), _missing(other, one, start, end, ALL_PEAKS)
     for change in (REPLACED, OVERLAID):
-        forth, back = _evidence(one, other, start, end, change), _evidence(other, one, start, end, change)
+        forth, back = (_evidence(*side, start, end, change) for side in sides)
         for nats in (forth, back, forth + back) if change is REPLACED else (forth, back):
             runs += _runs(np.minimum(nats, INSTANT_NATS) / change.nats, start)
     dropouts = joined([*_dropouts(one, other, start, end), *_dropouts(other, one, start, end)])
@@ -81,7 +89,7 @@ def find_differences(one: Copy, other: Copy, start: float, end: float) -> list[S
 
 def differs_throughout(one: Copy, other: Copy, start: float, end: float) -> bool:
     """As under steady noise or a quiet voice, which raise what counts as usual."""
-    sides = (_missing(a, b, start, end, OVERLAID)[1] for a, b in ((one, other), (other, one)))
+    sides = (_missing(a, b, start, end, STRONG_PEAKS)[1] for a, b in ((one, other), (other, one)))
     return any(missing.sum() > MOST_MISSING_IN_A_COPY * len(missing) + np.sqrt(len(missing)) for missing in sides)
 
 
@@ -100,21 +108,20 @@ def _is_beside(span: Span, dropouts: list[Span]) -> bool:
     return any(start - WAKE_SECONDS <= span[0] and span[1] <= end + WAKE_SECONDS for start, end in dropouts)
 
 
-def _missing(one: Copy, other: Copy, start: float, end: float, change: _Change) -> tuple[Peaks, np.ndarray]:
-    """The strong peaks of `one`, and which of them the other lacks."""
-    strong, others = one.audible(start, end), other.peaks.between(start - 1, end + 1)
-    strong = strong[strong.rank < change.ranks]
-    places = strong.seconds, hertz_of(strong.semitones), others.seconds, hertz_of(others.semitones)
-    return strong, ~are_found(*places, near_seconds=change.near_seconds)
+def _missing(one: Copy, other: Copy, start: float, end: float, check: _Check) -> tuple[Peaks, np.ndarray]:
+    """The peaks of `one` that are checked, and which of them the other lacks."""
+    peaks, others = one.audible(start, end), other.peaks.between(start - 1, end + 1)
+    peaks = peaks[peaks.rank < check.ranks]
+    places = peaks.seconds, hertz_of(peaks.semitones), others.seconds, hertz_of(others.semitones)
+    return peaks, ~are_found(*places, near_seconds=check.near_seconds)
 
 
-def _evidence(one: Copy, other: Copy, start: float, end: float, change: _Change) -> np.ndarray:
+def _evidence(peaks: Peaks, missing: np.ndarray, start: float, end: float, change: _Change) -> np.ndarray:
     """For each instant, the log-likelihood ratio of the change against the codec."""
-    strong, missing = _missing(one, other, start, end, change)
-    by_rank = np.bincount(strong.rank, missing) / np.maximum(1, np.bincount(strong.rank))
-    usual = np.clip(change.margin * by_rank[strong.rank], change.least_missing, 0.85)
+    by_rank = np.bincount(peaks.rank, missing) / np.maximum(1, np.bincount(peaks.rank))
+    usual = np.clip(change.margin * by_rank[peaks.rank], change.least_missing, 0.85)
     nats = np.log(1 - change.lost_share + missing * change.lost_share / usual)
-    instants = ((strong.seconds - start) / INSTANT_SECONDS).astype(np.int64)
+    instants = ((peaks.seconds - start) / INSTANT_SECONDS).astype(np.int64)
     return np.bincount(instants, nats, int((end - start) / INSTANT_SECONDS) + 1)
 
 
