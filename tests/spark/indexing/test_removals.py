@@ -103,7 +103,7 @@ def test_a_link_is_not_a_second_track(index, tmp_path):
 
     code, said = index("music")
     assert (code, tracks("index", tmp_path).keys()) == (0, expected)
-    assert "Left out 3 links" in said and f"1 hidden by a leading dot: {tmp_path}/music/.dot Matrix" in said
+    assert "Left out 3 links" in said and f"1 item hidden by a leading dot: {tmp_path}/music/.dot Matrix" in said
     os.link("music/albums/0.wav", "other/hard.wav")
     os.symlink("../music/albums/1.wav", "other/symbolic.wav")
     assert "Left out 2 links" in index("other")[1]

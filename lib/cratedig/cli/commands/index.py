@@ -104,7 +104,7 @@ def _summarise(job: Job, report: "IndexReport", metadata: str | None) -> None:
     for reason, passed in sorted(report.passed_over.items()):
         examples = report.passed_over_examples[reason]
         named = "" if reason == BESIDE_MUSIC else f": {', '.join(examples)}{', …' if passed > len(examples) else ''}"
-        job.say(f"Passed over {passed:,} {reason}{named or '.'}")
+        job.say(f"Passed over {count(passed, 'item')} {reason}{named or '.'}")
     if metadata and report.unchanged:
         job.say(f"{metadata} changed the tags of {count(report.retagged, 'earlier track')}.")
     if unused:
