@@ -70,10 +70,11 @@ def test_a_long_stretched_passage_is_followed_to_its_ends(tmp_path):
     assert row.match and (row.track_start, row.track_end, row.query_start) == pytest.approx((5, 65, 3), abs=1.5)
 
 
-def test_the_same_tune_played_again_is_no_match_and_says_why(index, tmp_path):
-    again = played_by_hand(1, RATE)
-    assert [row.track for row in rows_for(index, tmp_path, again)] == [None]
-    (row,) = rows_for(index, tmp_path, again, candidates=1)
+@pytest.mark.parametrize(("take", "effort"), [(1, "deep"), (1, "normal"), (3, "normal")])
+def test_the_same_tune_played_again_is_no_match_and_says_why(index, tmp_path, take, effort):
+    again = played_by_hand(take, RATE)
+    assert [row.track for row in rows_for(index, tmp_path, again, effort)] == [None]
+    (row,) = rows_for(index, tmp_path, again, effort, candidates=1)
     assert (name_of(row.track), row.match, row.note) == ("tune.flac", False, REPLAYED_NOTE)
 
 

@@ -83,6 +83,9 @@ class FrameSearch:
                     yield number, finding
                     if finding.score < threshold:  # only these count, so that copies of a source leave room for others
                         short[number] = finding.score
+                    elif self.effort.revisited and finding.exact_nats < threshold and not finding.replayed:
+                        # A cover agrees all over, and in some longer place shows that it is another performance.
+                        yield from self._revisited(window, number, lines[number])
                     if len(short) == budget:
                         break
             nearest = sorted(short, key=short.__getitem__, reverse=True)
