@@ -21,4 +21,4 @@ class SearchCost(NamedTuple):
         return (self.per_shard * query_hours + self.per_shard_hour * square_hours) / 3600
 
 
-SEARCH_COSTS = {"fast": SearchCost(2.82, 0.0241), "normal": SearchCost(25.5, 0.564), "deep": SearchCost(90.8, 7.24)}
+SEARCH_COSTS = {"fast": SearchCost(2.58, 0.0255), "normal": SearchCost(31.9, 0.645), "deep": SearchCost(94.5, 6.2)}
