@@ -28,6 +28,6 @@ def test_a_second_look_gives_the_other_places_where_a_song_takes_from_a_track(se
     (window,), table = windows_of(song), OutlineTable.of([other.outlines, track.outlines])
     seeds = seeds_of(window, window.distinct(1.0, 2), table, np.array([False, True]), NORMAL.reach, 150, 0)
     first = lines_of(window, seeds, lambda _: track.fine, NORMAL.reach)[1]
-    others = islice(other_lines(window, table, 1, track.fine, NORMAL.reach, first), 2)
+    others = islice(other_lines(window, track, NORMAL.reach, first), 2)
     found = sorted((line.offset, line.shift, line.tempo) for line in (first, *others))
     assert found == sorted((2 * (start - at), 0, 1) for at, start in plays.items())

@@ -41,8 +41,7 @@ class FrameEffort:
     hopeless: float = math.inf
     # `skipped` in a large shard, where the scan is most of the cost.
     skipped_if_large: int = 0
-    # So many of the judged recordings that fall short, the nearest first, are also judged in other places. Unless
-    # this is 0, so is every match that its peaks do not settle.
+    # So many of the judged recordings that fall short, the nearest first, are also judged in other places.
     revisited: int = 0
 
 

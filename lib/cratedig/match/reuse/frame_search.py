@@ -39,6 +39,8 @@ class FrameCatalog(Protocol):
 
     def fine(self, recording: int) -> np.ndarray: ...
 
+    def of(self, recording: int) -> Frames: ...
+
 
 class MemoryFrames:
     """Recordings that are in no index."""
@@ -52,6 +54,9 @@ class MemoryFrames:
 
     def fine(self, recording: int) -> np.ndarray:
         return self._recordings[recording].fine
+
+    def of(self, recording: int) -> Frames:
+        return self._recordings[recording]
 
 
 @dataclass(frozen=True)
@@ -83,14 +88,11 @@ class FrameSearch:
                     yield number, finding
                     if finding.score < threshold:  # only these count, so that copies of a source leave room for others
                         short[number] = finding.score
-                    elif self.effort.revisited and finding.exact_nats < threshold and not finding.replayed:
-                        # A cover agrees all over, and in some longer place shows that it is another performance.
-                        yield from self._revisited(window, number, lines[number])
                     if len(short) == budget:
                         break
             nearest = sorted(short, key=short.__getitem__, reverse=True)
             for number in nearest[: math.ceil(self.effort.revisited * math.sqrt(growth))]:
-                yield from self._revisited(window, number, lines[number])
+                yield from ((number, finding) for finding in self.elsewhere(window, number, lines[number]))
 
     def along(self, number: int, alignment: Alignment) -> Finding | None:
         """What the frames say of an alignment of the peaks."""
@@ -102,11 +104,11 @@ class FrameSearch:
         line = Line(0.0, round(alignment.semitones * BINS_PER_SEMITONE), alignment.tempo, offset, *rows)
         return self._judged(window, number, line, alignment.score)
 
-    def _revisited(self, window: Window, number: int, judged: Line) -> Iterator[tuple[int, Finding]]:
-        others = other_lines(window, self.stored.table, number, self.stored.fine(number), self.effort.reach, judged)
-        for line in islice(others, OTHER_LINES):
+    def elsewhere(self, window: Window, number: int, judged: Line) -> Iterator[Finding]:
+        """The findings of a recording's best lines besides the one that was judged."""
+        for line in islice(other_lines(window, self.stored.of(number), self.effort.reach, judged), OTHER_LINES):
             if finding := self._judged(window, number, line):
-                yield number, finding
+                yield finding
 
     def _judged(self, window: Window, number: int, line: Line, known_nats: float = 0.0) -> Finding | None:
         track, peaks = self.stored.fine(number), self.catalog.recording_peaks(number)

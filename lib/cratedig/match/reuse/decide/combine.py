@@ -40,7 +40,7 @@ def find_samples(
     every: dict[int, list[Finding]] = defaultdict(list)
     for number, finding in _findings(search, aligned, wanted, threshold, candidates):
         every[number].append(finding)
-    findings = {number: _best_of(some, threshold) for number, some in every.items()}
+    findings = {number: _settled(search, number, some, threshold) for number, some in every.items()}
     aligned += [(number, alignment) for number, finding in findings.items() for alignment in finding.alignments]
     found = best_passages(query, catalog, aligned, threshold, candidates + len(findings) * bool(candidates))
     for number in found.keys() | findings.keys():
@@ -75,6 +75,14 @@ def _findings(
         wanted[list(best)] = False
         scanned = search.scanned(wanted, threshold, lacking)
         yield from ((n, one._replace(score=min(one.score, threshold - 0.1), alignments=[])) for n, one in scanned)
+
+
+def _settled(search: FrameSearch, number: int, findings: list[Finding], threshold: float) -> Finding:
+    """The best finding. A match that its peaks do not settle is judged in other places, which may show a replay."""
+    best = _best_of(findings, threshold)
+    if best.replayed or best.score < threshold or best.exact_nats >= threshold:
+        return best
+    return _best_of([*findings, *search.elsewhere(best.window, number, best.line)], threshold)
 
 
 def _best_of(findings: list[Finding], threshold: float) -> Finding:

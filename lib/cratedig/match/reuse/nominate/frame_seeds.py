@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cratedig.compiled.vectors import LANES
+from cratedig.features.frames import Frames
 from cratedig.match.reuse.frame_effort import Reach
 from cratedig.match.reuse.nominate.frame_hypotheses import tempos_at
 from cratedig.match.reuse.nominate.frame_lines import Line, best_line
@@ -66,15 +67,13 @@ def lines_of(
     return lines
 
 
-def other_lines(
-    window: Window, table: OutlineTable, number: int, track: np.ndarray, reach: Reach, known: Line
-) -> Iterator[Line]:
+def other_lines(window: Window, track: Frames, reach: Reach, known: Line) -> Iterator[Line]:
     """One recording's lines in every part of the window, the best first, but for the `known` one."""
-    places, wanted = window.distinct(1.0), np.arange(len(table.firsts) - 1) == number
+    places, table, wanted = window.distinct(1.0), OutlineTable.of([track.outlines]), np.ones(1, bool)
     parts = np.array_split(places, min(PARTS, max(1, len(places) // TILE_ROWS)))
     seeds = (seed for part in parts for seed in seeds_of(window, part, table, wanted, reach, SEEDS_PER_PART, 0))
     seen = [known]
-    for line in sorted((_line_at(window, track, reach, *place) for _, *place in seeds), reverse=True):
+    for line in sorted((_line_at(window, track.fine, reach, *place) for _, *place in seeds), reverse=True):
         if not any(map(line.runs_along, seen)):
             seen.append(line)
             yield line
