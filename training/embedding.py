@@ -15,7 +15,7 @@ from cratedig.features.network import run_network
 from training.network import mixed_precision
 from training.train import BYTE_STEPS, SEED, examples
 
-FRAMES, STEPS, BATCH, TEMPERATURE = 24, 2500, 64, 0.07
+FRAMES, STEPS, BATCH, TEMPERATURE = 24, 12000, 64, 0.07
 
 
 def new_embedding() -> nn.Module:
