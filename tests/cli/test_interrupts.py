@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from cratedig.cli.interrupts import MESSAGE
+from tests.processes import is_alive
 
 PROGRAM = """
 import os, signal, sys, time
@@ -62,6 +63,33 @@ def test_one_line_and_no_traceback(importing, action):
     assert (ended.returncode, ended.stderr) == (130, f"{MESSAGE}\n")
 
 
+COMPILING_REVIEW = """
+import os, signal, threading, time
+from unittest import mock
+from numba.core.compiler_lock import global_compiler_lock
+from cratedig.review import server
+
+announced = threading.Event()
+
+def compile_slowly():
+    with global_compiler_lock:
+        announced.wait()
+        time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(3)
+        print("compiled", flush=True)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+server.warm_up = compile_slowly
+server.serve(mock.Mock(), 0, lambda address: announced.set())
+"""
+
+
+def test_review_does_not_end_under_a_thread_that_compiles():
+    ended = subprocess.run([sys.executable, "-c", COMPILING_REVIEW], capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, "compiled\n", "")
+
+
 ENDLESS_JOB = """
 import signal, sys, time
 from pathlib import Path
@@ -85,13 +113,6 @@ interrupts.while_working()
 sys.exit(attempt(work, debug=False)[0])
 """
 PATIENCE_SECONDS = 120
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def wait_until(condition):

@@ -26,6 +26,7 @@ from cratedig.tables.writing import write_table
 from tests.crates import music, put
 from tests.deploy.standalone import CHECKOUT, can_have_own_mounts, running_cluster
 from tests.faults import FaultyS3
+from tests.processes import is_alive
 
 pytestmark = [
     pytest.mark.cluster,
@@ -49,7 +50,7 @@ def cluster(tmp_path_factory, proxy):
         daemons = started.daemons()
         yield started
     assert len(daemons) == 3
-    assert all(not daemon.is_running() or daemon.status() == psutil.STATUS_ZOMBIE for daemon in daemons)
+    assert not any(map(is_alive, daemons))
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Making numba's cache on disk safe for Spark's workers, for read-only images and for upgrades."""
 
+import atexit
 import fcntl
 import functools
 import hashlib
@@ -98,6 +99,11 @@ def compile_in_turns() -> None:
 
     caching.Cache.load_overload = load_or_wait  # type: ignore[method-assign]
     event.register("numba:compiler_lock", turn)
+
+
+def exit_between_compilations() -> None:
+    """For a process whose daemon threads may compile: LLVM crashes if the exit takes it apart under one of them."""
+    atexit.register(global_compiler_lock.acquire)
 
 
 class _Turn(event.Listener):

@@ -13,6 +13,7 @@ import waitress
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
+from cratedig.compiled.cache import exit_between_compilations
 from cratedig.errors import CratedigError, NotFoundError, UsageError
 from cratedig.report.page_assets import asset, licence_comment, script_hash
 from cratedig.review.desk import Desk, Remark
@@ -40,6 +41,7 @@ def serve(desk: Desk, port: int, announce: Callable[[str], object]) -> None:
         )
     except OSError as error:
         raise UsageError(f"cannot listen on {HOST}:{port} ({error.strerror}): choose another --port") from error
+    exit_between_compilations()
     threading.Thread(target=warm_up, daemon=True).start()
     announce(f"http://{HOST}:{server.effective_port}/{token}/")
     server.run()

@@ -2,9 +2,10 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
+from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -12,8 +13,8 @@ AGAIN_SECONDS = 0.25
 
 
 @contextmanager
-def cancelling_on_interrupt(spark: SparkSession, handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
-    """Within the block, SIGINT also calls `handler`, which has it again afterwards. For the main thread only."""
+def cancelling_on_interrupt(spark: SparkSession, handler: Any) -> Iterator[None]:
+    """`handler` had SIGINT before PySpark took it, and gets it back. For the main thread only."""
     ended = threading.Event()
 
     def cancel() -> None:
@@ -26,7 +27,7 @@ def cancelling_on_interrupt(spark: SparkSession, handler: Callable[[int, FrameTy
         threading.Thread(target=cancel, daemon=True).start()
         handler(number, frame)
 
-    signal.signal(signal.SIGINT, on_interrupt)
+    signal.signal(signal.SIGINT, on_interrupt if callable(handler) else handler)  # a background job ignores it
     try:
         yield
     finally:

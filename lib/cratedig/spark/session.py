@@ -97,9 +97,7 @@ def running_session(name: str, *, master: str | None, verbose: bool) -> Iterator
         if not was_running:
             cleanup.callback(_stop, spark)
             if threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGINT, on_interrupt)  # PySpark has put its own handler there
-                if callable(on_interrupt):
-                    cleanup.enter_context(cancelling_on_interrupt(spark, on_interrupt))
+                cleanup.enter_context(cancelling_on_interrupt(spark, on_interrupt))
         yield spark
 
 
