@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 from cratedig.cli.job import Job
-from cratedig.cli.startup import lean_imports
 from cratedig.match.reuse.effort import Effort
 from cratedig.storage.sources import list_audio, no_music
 
@@ -24,10 +23,9 @@ def search_and_write(
     if not (objects := list(itertools.islice(list_audio(queries), most + 1))):
         raise no_music(queries)
     if len(objects) <= most and job.suits_one_process(index):
-        with lean_imports():
-            results = result_table(search_here(index, objects, effort, candidates, job.progress))
-            job.progress.finish()
-            write_table(results.to_batches(), RESULT_SCHEMA, output)
+        results = result_table(search_here(index, objects, effort, candidates, job.progress))
+        job.progress.finish()
+        write_table(results.to_batches(), RESULT_SCHEMA, output)
         return
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.search import search
