@@ -38,4 +38,4 @@ class ConflictError(CratedigError):
 
 
 class IncompleteRunError(CratedigError):
-    """A run committed what it could, but storage failed on too many of its files."""
+    """A run committed or wrote what it could, but storage failed on too many of its files."""

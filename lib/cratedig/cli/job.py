@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from cratedig import storage
 from cratedig.cli.compiling import announcing_compilation
 from cratedig.cli.progress import new_progress
-from cratedig.errors import CratedigError, NotFoundError, UsageError
+from cratedig.cli.wording import count
+from cratedig.errors import CratedigError, IncompleteRunError, NotFoundError, UsageError
 from cratedig.settings.load import load_settings
 
 if TYPE_CHECKING:
@@ -70,6 +71,10 @@ class Job(ExitStack):
 
     def check_files(self, strict: bool) -> None:
         used, unused = self.progress.used, self.progress.unused
+        if unanswered := self.progress.unanswered:  # even one: unlike a track, a query has no next run to catch up
+            raise IncompleteRunError(
+                f"storage failed on {count(unanswered, 'file')}, so the results are incomplete: run it again for those"
+            )
         if unused and not used:
             raise CratedigError("no input file could be used: see the reasons above")
         if unused and strict:

@@ -12,6 +12,7 @@ class Progress:
 
     def __init__(self) -> None:
         self.used = self.unused = 0
+        self.unanswered = 0  # queries that storage failed on, whose lack of a match says nothing
         self.work: Counter[str] = Counter()  # what the tasks of finished stages counted
 
     def start(self, label: str, total: int | None = None, unit: str = "files") -> None:

@@ -27,6 +27,7 @@ def search_in_process(
             audio_seconds += described[info.uri][0]
         except (UnusableAudioError, StorageError) as error:
             failures[info.uri] = str(error)
+            progress.unanswered += isinstance(error, StorageError)
         progress.update(done, audio_seconds)
     findings = run_passes(plan, _Runner(index, described, progress), has_frames=index.snapshot.has_frames)
     progress.report_files(len(described), len(failures), sorted(failures.items()))
@@ -68,6 +69,7 @@ class _Runner:
             if self.described[uri][0] <= LONGEST_FAINT_SECONDS and not any(row.get("match") for row in rows):
                 if "note" in (read := describe_again(plan, uri)):
                     rows.append(read)
+                    self.progress.unanswered += 1
                 else:
                     again[uri] = read["seconds"], read["features"]
         more = _Runner(self.index, again, self.progress).find(plan)

@@ -70,7 +70,8 @@ def describe_queries(
             rounds.append(Queries(frame, usable, seconds or 0.0))
             return frame.where(F.col("cause").isNotNull()).select(*FAILURES.names) if failed else None
 
-        read_with_failover(listing, files, read_round, progress)
+        _, causes = read_with_failover(listing, files, read_round, progress)
+        progress.unanswered += causes.total()
         frame = rounds[0].frame
         if len(rounds) > 1:
             every = functools.reduce(lambda one, other: one.union(other), (done.frame for done in rounds))

@@ -96,6 +96,7 @@ class _Runner:
         read = map_rows(spread, lambda rows: (describe_again(plan, row["query"]) for row in rows), QUERIES)
         again = Queries(self.caches.enter_context(cached(read)), count, seconds)
         notes = again.frame.select("query", "note")
+        self.progress.unanswered += notes.dropna().count()
         return findings.union(replace(self, queries=again).find(plan)).unionByName(notes, allowMissingColumns=True)
 
 
