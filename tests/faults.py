@@ -52,6 +52,7 @@ class FaultyS3:
         if self.upstream.hostname != "127.0.0.1":
             raise ValueError(f"{self.upstream.geturl()} is not a test server on loopback")
         self.requests: list[tuple[str, str]] = []
+        self.requester_pays = False  # whether to refuse, as such a bucket does, whoever does not offer to pay
         self._rules: list[Rule] = []
         self._lock = threading.Lock()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
@@ -103,6 +104,8 @@ class _Handler(BaseHTTPRequestHandler):
     def _handle(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         fault = self.server.proxy.fault_for(self.command, unquote(self.path))
+        if self.server.proxy.requester_pays and "x-amz-request-payer" not in self.headers:
+            fault = 403
         if callable(fault):
             fault()
         if isinstance(fault, int | tuple):

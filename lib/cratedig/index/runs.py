@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -96,7 +96,7 @@ def leased_run(root: str, job: str) -> Iterator[Run]:
             with contextlib.suppress(StorageError):
                 storage.write_bytes(run.lease_uri, content)
 
-    renewer = threading.Thread(target=renew, daemon=True)
+    renewer = threading.Thread(target=copy_context().run, args=(renew,), daemon=True)  # keeps the storage settings
     renewer.start()
     try:
         yield run

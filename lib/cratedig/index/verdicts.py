@@ -8,7 +8,6 @@ import re
 import uuid
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -142,7 +141,7 @@ class VerdictLog:
         after = self._uri(self._listed_at - CLOCK_SLACK, "") if recent else None
         changed, self._listed_at = False, datetime.now(UTC)
         while new := self._listed(after) - self.files:
-            with ThreadPoolExecutor(READERS) as pool:
+            with storage.thread_pool(READERS) as pool:
                 for entries in pool.map(_read, new):
                     self._hold(entries)
             self.files |= new

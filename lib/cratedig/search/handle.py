@@ -43,17 +43,19 @@ class Index(OpenIndex):
         return self._search(queries, effort_named(effort), candidates)
 
     def _search(self, queries: Sources, effort: Effort, candidates: int) -> list[Match]:
-        if not (objects := list(list_audio(source_list(queries)))):
-            raise no_music(source_list(queries))
-        return search_here(self, objects, effort, candidates, Progress())
+        with storage.using(self.settings.storage):
+            if not (objects := list(list_audio(source_list(queries)))):
+                raise no_music(source_list(queries))
+            return search_here(self, objects, effort, candidates, Progress())
 
 
 def open_index(uri: Location, *, settings: Settings | None = None) -> Index:
     """The index in a folder or under an s3:// prefix."""
-    root = storage.normalize(os.fspath(uri))
-    snapshot = require_snapshot(root)
-    check_parameters(root, snapshot.catalog, settings or Settings())
-    return Index(root, snapshot, settings or Settings())
+    root, settings = storage.normalize(os.fspath(uri)), settings or Settings()
+    with storage.using(settings.storage):
+        snapshot = require_snapshot(root)
+    check_parameters(root, snapshot.catalog, settings)
+    return Index(root, snapshot, settings)
 
 
 def source_list(sources: Sources) -> list[str]:

@@ -28,7 +28,11 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        from cratedig.spark.entry import public
+
+        job = public(getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name))
+        job.__module__ = __name__  # where pickle finds it
+        return globals().setdefault(name, job)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from types import ModuleType
 
-from cratedig.settings.inputs import StorageSettings
 from cratedig.storage import local
+from cratedig.storage.in_force import configure, configured, thread_pool, using
 from cratedig.storage.objects import ObjectInfo, RequestCounts, request_counts
 from cratedig.storage.uris import is_s3, join, normalize
 
@@ -29,22 +29,11 @@ __all__ = [
     "read_bytes",
     "request_counts",
     "stat",
+    "thread_pool",
     "upload",
+    "using",
     "write_bytes",
 ]
-
-_settings = StorageSettings()
-
-
-def configure(settings: StorageSettings) -> None:
-    """Set how this process retries."""
-    global _settings
-    _settings = settings
-
-
-def configured() -> StorageSettings:
-    """This process's settings, for a driver to hand to its tasks."""
-    return _settings
 
 
 def _backend(uri: str) -> ModuleType:

@@ -153,7 +153,7 @@ def _explain(error: Exception, action: str, uri: str, attempts: int) -> StorageE
     if status == 403:
         advice = f"check the AWS credentials and that their policy allows them to {action} there"
         if not storage.configured().requester_pays:
-            advice += "; a Requester Pays bucket needs --set storage.requester_pays=true"
+            advice += "; a Requester Pays bucket needs the setting storage.requester_pays=true"
         return failure(f"access denied; {advice}")
     if isinstance(error, aws.EndpointConnectionError | aws.ConnectTimeoutError):
         endpoint = client().meta.endpoint_url

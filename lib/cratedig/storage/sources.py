@@ -8,7 +8,6 @@ import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from stat import S_ISDIR, S_ISREG
 
@@ -269,7 +268,7 @@ def _sort_out_keys(objects: list[ObjectInfo], keys: KeyRange) -> Iterator[Object
     if all(music_files.named_as_music(info.uri) for info in wanted):
         yield from wanted
     else:
-        with ThreadPoolExecutor(SNIFFING_THREADS) as threads:
+        with storage.thread_pool(SNIFFING_THREADS) as threads:
             yield from threads.map(_judged, wanted)
 
 
