@@ -8,6 +8,8 @@ import sys
 import threading
 from types import SimpleNamespace
 
+import pytest
+
 from cratedig.cli import compiling
 from cratedig.compiled.cache import PACKAGE
 
@@ -63,3 +65,23 @@ def test_another_process_that_compiles_is_announced(tmp_path, monkeypatch):
         fcntl.flock(folder, fcntl.LOCK_EX)
         assert said.wait(60)
     os.close(folder)
+
+
+LOOK_UP = """
+import numba, numpy as np
+from cratedig.compiled import vectors as v
+
+@numba.njit
+def look_up(table, places):
+    v.store(places, 0, v.look_up(table, 0, v.load(places, 0)))
+
+places = np.arange(v.LANES, dtype=np.uint8) % 16
+look_up(np.arange(16, dtype=np.uint8) * 3, places)
+print(*places[:18], v.PREFERS_LOOK_UP, v.FLOAT_LANES)
+"""
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_ENABLE_AVX": "0"}], ids=str)
+def test_vectors_keep_to_the_processor_that_numba_is_told_of(setting):
+    said = subprocess.check_output([sys.executable, "-c", LOOK_UP], env=os.environ | setting, text=True)
+    assert said.split() == [*(str(place % 16 * 3) for place in range(18)), "False", "8"]

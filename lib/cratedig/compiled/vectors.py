@@ -3,7 +3,6 @@
 numba's own vectoriser knows neither saturating sums nor a bit count for each byte. Nothing here checks bounds.
 """
 
-import os
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -12,7 +11,9 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, models, register_model
 
-_FEATURES = os.environ.get("NUMBA_CPU_FEATURES", codegen.get_host_cpu_features()).split(",")
+# What numba compiles for, which its settings can make less than this machine has. LLVM aborts on anything more.
+_CHOSEN: str | None = cast(Any, numba.config).CPU_FEATURES
+_FEATURES = (codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN).split(",")
 LANES = 64
 FLOAT_LANES = 16 if "+avx512f" in _FEATURES else 8
 # Most x86 processors cannot count the bits of each byte, and `look_up` is then twice as fast.
