@@ -29,6 +29,10 @@ class UnusableAudioError(CratedigError):
     """A file's content can give no result. The message is the reason alone: the caller names the file."""
 
 
+class ProgramError(CratedigError):
+    """cratedig, or a library that it runs on, is at fault. This says nothing about any file, and ends the run."""
+
+
 class DamagedIndexError(CratedigError):
     """A file of the index is missing or differs from its checksum."""
 

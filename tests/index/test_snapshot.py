@@ -2,21 +2,23 @@
 
 import errno
 import json
+import math
 import os
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import msgspec
 import pytest
 from msgspec.structs import replace
 
 import cratedig
 from cratedig import storage
-from cratedig.errors import ConflictError, CratedigError, DamagedIndexError, StorageError
+from cratedig.errors import ConflictError, CratedigError, DamagedIndexError, ProgramError, StorageError
 from cratedig.index import staging
 from cratedig.index.files import StoredFile
 from cratedig.index.snapshot import Network, commit, latest_snapshot, list_snapshots
 from cratedig.index.upkeep import check, compact
-from cratedig.settings import Settings
+from cratedig.settings import LimitSettings, Settings
 from cratedig.storage.sources import list_audio
 from tests.crates import add_tracks, cut, matched, music, put
 from tests.faults import faults  # noqa: F401
@@ -58,6 +60,30 @@ def test_a_snapshot_never_names_a_file_that_is_not_there(place):
     with pytest.raises(CratedigError, match=r"ghost\.parquet.*nothing was committed"):
         commit(index.uri, index.snapshot, "run", catalog=ghost)
     assert latest_snapshot(index.uri) == index.snapshot
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda catalog: {"catalog": replace(catalog, limits=LimitSettings(hours=math.inf))},
+        lambda catalog: {"catalog": replace(catalog, shards=(replace(catalog.shards[0], seconds=math.nan),))},
+        lambda _: {"network": Network("fast", 0.001, 1, (), (), (), {}, false_alarm_budget=math.inf)},  # reads as None
+    ],
+)
+def test_a_snapshot_that_would_not_read_back_is_not_committed(tmp_path, change):
+    index = add(tmp_path, 0)
+    with pytest.raises(ProgramError, match=r"would not read back.*nothing was committed"):
+        commit(index.uri, index.snapshot, "run", **change(index.snapshot.catalog))
+    assert latest_snapshot(index.uri) == index.snapshot
+
+
+def test_a_snapshot_with_settings_that_are_no_longer_accepted_opens(tmp_path, monkeypatch):
+    index, limits = add(tmp_path, 0), LimitSettings(hours=math.inf, file_gb=1e30)
+    with monkeypatch.context() as as_in_release_2:
+        as_in_release_2.setattr("cratedig.index.snapshot._encoded", msgspec.json.encode)
+        commit(index.uri, index.snapshot, "run", catalog=replace(index.snapshot.catalog, limits=limits))
+    assert latest_snapshot(index.uri).catalog == replace(index.snapshot.catalog, limits=replace(limits, hours=1e6))
+    assert add(tmp_path, 1).info()["tracks"] == 2
 
 
 @pytest.mark.parametrize("fault", [409, 412, 500, 503, "drop", "lose_reply"])

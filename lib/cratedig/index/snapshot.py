@@ -5,16 +5,18 @@ import shlex
 import zlib
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from cratedig import storage
-from cratedig.errors import ConflictError, CratedigError, DamagedIndexError, NotFoundError
+from cratedig.errors import ConflictError, CratedigError, DamagedIndexError, NotFoundError, ProgramError
 from cratedig.features import FRAME_MODEL
 from cratedig.index.files import StoredFile
 from cratedig.settings import FingerprintSettings, GridHashSettings, LimitSettings, Settings
 from cratedig.settings.load import differences
+from cratedig.settings.ranges import Range, allowed_values
 
 FORMAT_VERSION = 2
 SNAPSHOT_NAME = re.compile(r"/snapshots/(\d{10})\.json$")
@@ -127,11 +129,24 @@ def read_snapshot(root: str, number: int) -> Snapshot:
             )
         if zlib.crc32(envelope.snapshot) != envelope.crc32:
             raise ValueError("it differs from its checksum")
-        return msgspec.json.decode(envelope.snapshot, type=Snapshot)
+        try:
+            return msgspec.json.decode(envelope.snapshot, type=Snapshot)
+        except msgspec.ValidationError:
+            return msgspec.convert(_with_finite_settings(msgspec.json.decode(envelope.snapshot)), Snapshot)
     except ValueError as error:
         raise DamagedIndexError(
             f"{uri} is damaged ({error}): restore it, or delete it to go back one snapshot"
         ) from None
+
+
+def _with_finite_settings(snapshot: dict[str, Any]) -> dict[str, Any]:
+    """Release 2.0 accepted an infinite setting and stored it as null. The top of its range stands in for it."""
+    for name, section in (("limits", LimitSettings), ("gridhash", GridHashSettings)):
+        stored = snapshot.get("catalog", {}).get(name, {})
+        for key, allowed in allowed_values(section).items():
+            if key in stored and stored[key] is None and isinstance(allowed, Range):
+                stored[key] = allowed.high
+    return snapshot
 
 
 def latest_snapshot(root: str) -> Snapshot | None:
@@ -178,11 +193,27 @@ def commit(
             catalog or latest.catalog, network or latest.network, latest.number + 1, run, now, FORMAT_VERSION
         )
         _require_files(root, snapshot, latest)
-        body = msgspec.json.encode(snapshot)
+        body = _encoded(snapshot)
         envelope = msgspec.json.encode(_Envelope(FORMAT_VERSION, zlib.crc32(body), msgspec.Raw(body)))
         if storage.create_bytes(_snapshot_uri(root, snapshot.number), envelope):
             return snapshot
     raise ConflictError(f"other runs kept changing {root}; nothing is lost: run this one again")
+
+
+def _encoded(snapshot: Snapshot) -> bytes:
+    """Every command starts from the latest snapshot, so one that reads back wrongly would put the index out of use."""
+    try:
+        body = msgspec.json.encode(snapshot)
+        if _values(msgspec.json.decode(body, type=Snapshot)) != _values(snapshot):
+            raise ValueError("a value would change")
+    except (TypeError, ValueError) as error:
+        raise ProgramError(f"the new snapshot would not read back ({error}), so nothing was committed") from error
+    return body
+
+
+def _values(snapshot: Snapshot) -> object:
+    """Plain values, in which a list equals a tuple. Unlike JSON, MessagePack keeps infinity and NaN."""
+    return msgspec.msgpack.decode(msgspec.msgpack.encode(snapshot))
 
 
 def _require_files(root: str, snapshot: Snapshot, before: Snapshot) -> None:

@@ -3,6 +3,7 @@
 from cratedig.settings.graph import GraphSettings
 from cratedig.settings.inputs import LimitSettings, StorageSettings
 from cratedig.settings.matching import FingerprintSettings, IndexSettings, SearchSettings
+from cratedig.settings.ranges import check_ranges
 from cratedig.settings.section import Section
 from cratedig.settings.studio import BreakSettings, ExplainSettings, LoopSettings
 from cratedig.settings.tags import TagSettings
@@ -23,3 +24,7 @@ class Settings(Section, frozen=True):
     explain: ExplainSettings = ExplainSettings()
     breaks: BreakSettings = BreakSettings()
     loops: LoopSettings = LoopSettings()
+
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            check_ranges(name, getattr(self, name))

@@ -9,6 +9,7 @@ import msgspec
 
 from cratedig.errors import UsageError
 from cratedig.settings import Settings
+from cratedig.settings.ranges import Choices, allowed_values
 
 
 def load_settings(text: str = "", overrides: Sequence[str] = (), *, source: str = "settings") -> Settings:
@@ -33,6 +34,9 @@ def load_settings(text: str = "", overrides: Sequence[str] = (), *, source: str 
         return msgspec.convert(sections, Settings, strict=False)
     except msgspec.ValidationError as error:
         cause, _, place = str(error).replace("`", "").partition(" - at $.")
+        section, _, name = place.partition(".")
+        if isinstance(allowed := allowed_values(getattr(Settings(), section).__class__).get(name), Choices):
+            cause = f"it must be {allowed}"
         raise UsageError(f"setting {place} cannot be {values.get(place, 'that')!r}: {cause}") from None
 
 
@@ -51,8 +55,10 @@ def commented_defaults() -> str:
     for section in msgspec.structs.fields(Settings):
         lines += ["", f"# {section.type.__doc__}", f"[{section.name}]"]
         for field in msgspec.structs.fields(section.type):
-            description = next(meta.description for meta in field.type.__metadata__ if meta.description)
-            lines += [f"# {description}", f"{field.name} = {msgspec.json.encode(field.default).decode()}"]
+            description = next(note.description for note in field.type.__metadata__ if isinstance(note, msgspec.Meta))
+            line = f"{field.name} = {msgspec.json.encode(field.default).decode()}"
+            allowed = allowed_values(section.type).get(field.name)
+            lines += [f"# {description}", f"{line}  # {allowed}" if allowed else line]
     return "\n".join(lines) + "\n"
 
 

@@ -4,4 +4,7 @@ import msgspec
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """Each field is `Annotated[type, Meta(description=...)]`; the descriptions become conf/cratedig.toml."""
+    """Each field is `Annotated[type, Meta(description=...)]`, and a number also has a `Range`.
+
+    The descriptions and ranges become conf/cratedig.toml.
+    """

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from cratedig.settings.ranges import Range
 from cratedig.settings.section import Section
 
 
@@ -20,9 +21,11 @@ class BreakSettings(Section, frozen=True):
     """The breaks job, and the search for a break in redrum."""
 
     threshold: Annotated[
-        float, Meta(gt=0, lt=1, description="The confidence from which a passage counts as percussion only.")
+        float,
+        Range(0, 1, open_low=True, open_high=True),
+        Meta(description="The confidence from which a passage counts as percussion only."),
     ] = 0.5
-    min_seconds: Annotated[float, Meta(ge=0.5, le=600, description="The shortest break that is reported.")] = 1.5
+    min_seconds: Annotated[float, Range(0.5, 600), Meta(description="The shortest break that is reported.")] = 1.5
 
 
 class LoopSettings(Section, frozen=True):
