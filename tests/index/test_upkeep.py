@@ -1,6 +1,8 @@
 """remove, compact and vacuum."""
 
 import os
+import subprocess
+import sys
 import threading
 import time
 
@@ -8,6 +10,7 @@ import pytest
 
 import cratedig
 from cratedig import storage
+from cratedig.cli import main
 from cratedig.errors import CratedigError
 from cratedig.index import runs
 from cratedig.index.files import write_parquet
@@ -17,7 +20,9 @@ from cratedig.index.shard_reader import ShardReader
 from cratedig.index.snapshot import list_snapshots
 from cratedig.index.upkeep import check, compact, remove
 from cratedig.index.vacuum import vacuum
+from cratedig.index.verdicts import VerdictLog
 from tests.crates import add_tracks, cut, matched, music, put, sampling
+from tests.reviewing import entry
 
 AT_ONCE = cratedig.load_settings(overrides=["index.keep_snapshots=1", "index.grace_hours=0"])
 NAMES = ["a/0.wav", "a/1.wav", "ab/1.wav", "ab/3.wav"]
@@ -67,6 +72,47 @@ def test_vacuum_keeps_all_the_work_of_a_long_run_that_was_just_killed(tmp_path):
         os.utime(uri, (time.time() - age_days * 86_400,) * 2)
     vacuum(index)
     assert [os.path.exists(uri) for uri in work] == [True, True, False]
+
+
+def draft_of_a_killed_writer(folder, age_hours):
+    program = "import os, cratedig.storage as s; os.replace = lambda *_: os._exit(9); s.write_bytes(input(), b'')"
+    subprocess.run([sys.executable, "-c", program], input=f"{folder}/file", text=True, check=False)
+    (draft,) = folder.glob(".*")
+    os.utime(draft, (time.time() - age_hours * 3600,) * 2)
+    return draft
+
+
+def test_vacuum_deletes_the_drafts_of_killed_writers_and_not_of_live_ones(tmp_path):
+    root = tmp_path / "index"
+    index = add_tracks(root, [put(tmp_path / "a.wav", music(0, 10))])
+    ages = {"peaks": 30, "work/index-0": 30, "leases": 30, "snapshots": 1, "verdicts": 0}
+    drafts = {folder: draft_of_a_killed_writer(root / folder, hours) for folder, hours in ages.items()}
+    (root / ".notes.tmp").touch()
+
+    def left():
+        return {folder for folder, draft in drafts.items() if draft.exists()}
+
+    assert (vacuum(index, dry_run=True).files, left()) == (3, set(ages))
+    assert (vacuum(index).files, left()) == (3, {"snapshots", "verdicts"})
+    with leased_run(index.uri, "index"):
+        drafts["tracks"] = draft_of_a_killed_writer(root / "tracks", 0)
+        vacuum(opened(index.uri))
+        assert left() == {"tracks", "verdicts"}
+    vacuum(opened(index.uri))
+    assert left() == {"verdicts"} and (root / ".notes.tmp").exists()
+
+
+def test_check_names_a_file_of_verdicts_that_is_cut_short_anywhere(tmp_path, capsys):
+    index = add_tracks(tmp_path / "index", [put(tmp_path / "a.wav", music(0, 10))])
+    VerdictLog(index.uri).save([entry(1, 2, "confirmed"), entry(1, 3, "rejected")])
+    assert main.run(["check", "--index", index.uri]) == 0
+    (file,) = (tmp_path / "index/verdicts").iterdir()
+    for length in reversed(range(file.stat().st_size)):
+        os.truncate(file, length)
+        (problem,) = check(index)
+        assert problem.startswith(f"{file} is damaged")
+    assert main.run(["check", "--index", index.uri]) == 1
+    assert str(file) in capsys.readouterr().out
 
 
 def test_compact_keeps_the_matches_and_drops_removed_tracks(place, root):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from cratedig import storage
 from cratedig.errors import CratedigError, DamagedIndexError
-from cratedig.index import schema
+from cratedig.index import schema, verdicts
 from cratedig.index.files import StoredFile, check_file, read_parquet
 from cratedig.index.fingerprinting import Recording
 from cratedig.index.opened import OpenIndex
@@ -91,13 +91,16 @@ def compact(index: OpenIndex, mapper: Mapper = map_here) -> Compaction:
 
 
 def check(index: OpenIndex, mapper: Mapper = map_here) -> list[str]:
-    """A line for each file of the snapshot that is missing or damaged."""
-    return [problem for problem in mapper(partial(_problem_with, index.uri), list(index.snapshot.files())) if problem]
+    """A line for each file of the snapshot that is missing or damaged, and for each damaged file of verdicts."""
+    problems = mapper(partial(_problem_with, partial(check_file, index.uri)), list(index.snapshot.files()))
+    with storage.thread_pool(verdicts.READERS) as pool:
+        problems += pool.map(partial(_problem_with, verdicts.read_entries), verdicts.verdict_files(index.uri))
+    return [problem for problem in problems if problem]
 
 
-def _problem_with(root: str, file: StoredFile) -> str | None:
+def _problem_with(read: Callable[[Any], object], file: StoredFile | str) -> str | None:
     try:
-        check_file(root, file)
+        read(file)
     except DamagedIndexError as error:
         return str(error).rpartition(": ")[0]
     return None

@@ -13,11 +13,14 @@ from cratedig.index.runs import LEASE_SECONDS, leased_run, live_runs
 from cratedig.index.snapshot import list_snapshots, read_snapshot
 from cratedig.index.verdicts import VerdictLog
 from cratedig.storage import ObjectInfo
+from cratedig.storage.local import is_draft
 
 # Only files named as cratedig names them are ever deleted, whatever else is kept beside an index.
 DATA_FILE = re.compile(r"[a-z]+/(?P<run>\d{8}T\d{6}Z_[0-9a-f]{8})-[0-9a-f]{12}\.parquet")
 WORK_FILE = re.compile(r"work/(index|network)-[0-9a-f]{16}/[0-9a-f]{32}(\.[^/]*)?")
 LEASE_FILE = re.compile(r"leases/\d{8}T\d{6}Z_[0-9a-f]{8}")
+# Reviewers, and runs that are just starting, write here without a lease.
+UNLEASED_FOLDERS = ("verdicts/", "leases/")
 
 
 class Vacuuming(msgspec.Struct):
@@ -34,7 +37,8 @@ def vacuum(index: OpenIndex, *, dry_run: bool = False) -> Vacuuming:
             raise StorageError(f"{run.lease_uri} vanished: run vacuum again")
         now, quiet_since = lease.modified, lease.modified - settings.grace_hours * 3600
         # In this order: a file listed here is either leased below or, if its run has ended, in a snapshot below.
-        files = [info for info in storage.list_objects(index.uri) if DATA_FILE.fullmatch(_path(index, info))]
+        listed = storage.list_objects(index.uri)
+        files = [info for info in listed if DATA_FILE.fullmatch(_path(index, info)) or is_draft(info.uri)]
         others = {name: began for name, began in live_runs(index.uri, now).items() if name != run.name}
         snapshots = list_snapshots(index.uri)
         numbers = sorted(snapshots)
@@ -54,6 +58,10 @@ def vacuum(index: OpenIndex, *, dry_run: bool = False) -> Vacuuming:
                 named = DATA_FILE.fullmatch(_path(index, info))
                 if named and named[0] not in kept and named["run"] not in others and info.modified <= quiet_since:
                     yield info
+                elif is_draft(info.uri) and info.modified <= needed_since:
+                    is_unleased = _path(index, info).startswith(UNLEASED_FOLDERS)
+                    if not is_unleased or info.modified < now - LEASE_SECONDS:
+                        yield info
             yield from () if others else _abandoned_work(index, quiet_since)
             for info in storage.list_objects(storage.join(index.uri, "leases")):
                 if LEASE_FILE.fullmatch(_path(index, info)) and info.modified < now - LEASE_SECONDS:

@@ -22,6 +22,7 @@ VERDICTS = ("confirmed", "rejected", "replayed", "reversed")
 WITHDRAWN = ""
 # The note of a row that is in the network only because a verdict upholds it.
 KEPT_NOTE = "kept by its verdict"
+FOLDER = "verdicts"
 FILE_NAME = re.compile(r"/verdicts/\d{8}T\d{6}Z_[0-9a-f]{16}\.jsonl\.gz$")
 CLOCK_SLACK = timedelta(minutes=15)  # S3 refuses a machine whose clock is further off
 READERS = 8  # the files are tiny, so on S3 the time goes in waiting
@@ -121,7 +122,7 @@ class VerdictLog:
     """The entries read so far. It grows with the reviewers' work and not with the catalog."""
 
     def __init__(self, root: str) -> None:
-        self._folder = storage.join(root, "verdicts")
+        self._root = root
         self._entries: dict[str, Entry] = {}
         self.files: set[str] = set()
         self._listed_at = datetime.now(UTC)
@@ -142,7 +143,7 @@ class VerdictLog:
         changed, self._listed_at = False, datetime.now(UTC)
         while new := self._listed(after) - self.files:
             with storage.thread_pool(READERS) as pool:
-                for entries in pool.map(_read, new):
+                for entries in pool.map(read_entries, new):
                     self._hold(entries)
             self.files |= new
             changed = True
@@ -163,10 +164,10 @@ class VerdictLog:
             storage.delete(sorted(merged))
 
     def _uri(self, time: datetime, name: str) -> str:
-        return storage.join(self._folder, f"{time:%Y%m%dT%H%M%SZ}_{name}.jsonl.gz")
+        return storage.join(self._root, FOLDER, f"{time:%Y%m%dT%H%M%SZ}_{name}.jsonl.gz")
 
     def _listed(self, after: str | None) -> set[str]:
-        return {info.uri for info in storage.list_objects(self._folder, after) if FILE_NAME.search(info.uri)}
+        return set(verdict_files(self._root, after))
 
     def _hold(self, entries: Iterable[Entry]) -> None:
         """An entry is saved again once its files have digests, and that copy wins."""
@@ -176,12 +177,17 @@ class VerdictLog:
                 self._entries[entry.id] = entry
 
 
-def _read(uri: str) -> list[Entry]:
+def verdict_files(root: str, after: str | None = None) -> list[str]:
+    return [info.uri for info in storage.list_objects(storage.join(root, FOLDER), after) if FILE_NAME.search(info.uri)]
+
+
+def read_entries(uri: str) -> list[Entry]:
+    """No snapshot holds a checksum of these files: gzip's own, with its length, shows damage."""
     try:
         if entries := msgspec.json.Decoder(Entry).decode_lines(gzip.decompress(storage.read_bytes(uri))):
             return entries
         raise ValueError("it is empty")
     except NotFoundError:  # merged meanwhile
         return []
-    except (ValueError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+    except (ValueError, msgspec.DecodeError, EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise DamagedIndexError(f"{uri} is damaged ({error}): restore it, or delete it and lose its verdicts") from None

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fcntl
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +19,7 @@ from cratedig.storage.uris import from_path, to_path
 ABSENT = (FileNotFoundError, NotADirectoryError)
 # How FAT, SMB and FUSE mounts answer a call that they do not offer.
 UNSUPPORTED = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL, errno.EMLINK)
+DRAFT_NAME = re.compile(r"\.[0-9a-f]{32}\.tmp")  # as `_staged` gives them
 ADVICE = {
     errno.ENOSPC: "free some space and run again",
     errno.EDQUOT: "free some space and run again",
@@ -117,6 +119,11 @@ def _staged(uri: str, fill: Callable[[BinaryIO], object]) -> Iterator[tuple[Path
             with contextlib.suppress(OSError):
                 draft.unlink()
         _flush_folder(target.parent)
+
+
+def is_draft(uri: str) -> bool:
+    """Whether this is a file that is still being written, or that a killed writer left."""
+    return bool(DRAFT_NAME.fullmatch(uri.rpartition("/")[2]))
 
 
 def _make_folder(folder: Path) -> None:
