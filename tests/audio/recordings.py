@@ -37,7 +37,7 @@ def recording(container, codec, rate=16000, gains=(1, 1), start=0, end=SECONDS, 
     with av.open(buffer, "w", format=container, options=dict(options)) as output:
         output.metadata.update(dict(tags))
         stream = output.add_stream(codec, rate=rate, layout=layout)
-        stream.bit_rate = 32_000 * len(gains)
+        stream.codec_context.bit_rate = 32_000 * len(gains)
         frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), format="flt", layout=layout)
         frame.sample_rate, frame.pts = rate, 0
         output.mux(stream.encode(frame))

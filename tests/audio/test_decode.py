@@ -111,7 +111,8 @@ def test_times_stay_right_after_damage(decode, form, share, noise):
     data = bytearray(recording(*form, 48000))
     start, length = len(data) * 3 // 10, int(len(data) * share)
     data[start : start + length] = random.Random(1).randbytes(length) if noise else bytes(length)
-    assert_in_time(decode(data), 0.1)
+    estimated_seconds = share * SECONDS if form == ADTS else 0  # only its size tells how long the damage is
+    assert_in_time(decode(data), max(0.1, 0.1 * estimated_seconds))
 
 
 def test_times_stay_right_after_damage_at_a_variable_bit_rate(decode):
@@ -162,10 +163,14 @@ def test_bad_headers(decode, fault):
     assert_in_time(decode(BAD_HEADERS[fault]()))
 
 
+def test_the_second_decoder_goes_by_content_too(decode):
+    assert_in_time(decode(BAD_HEADERS["only libsndfile reads it"](), "x.raw"))
+
+
 def test_a_download_cut_short_keeps_its_beginning(decode):
     for form in (MP3, FLAC, VORBIS, WAV):
         samples = decode(recording(*form)[: len(recording(*form)) // 2])
-        assert abs(delay_at(samples, 2)) < 0.01
+        assert delay_at(samples, 2) == delay_at(decode(recording(*form)), 2) == pytest.approx(0, abs=0.04)
         assert len(samples) < 7 * RATE
 
 

@@ -13,7 +13,7 @@ def decode(data):
         stream, planar = container.streams.audio[0], av.AudioResampler("fltp")
         blocks = [out.to_ndarray() for frame in container.decode(stream) for out in planar.resample(frame)]
         tags = {name.lower(): value for name, value in (container.metadata | stream.metadata).items()}
-        return np.concatenate(blocks, axis=1), stream.rate, tags
+        return np.concatenate(blocks, axis=1), stream.codec_context.sample_rate, tags
 
 
 def tones(hertz, rate):

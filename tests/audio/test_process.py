@@ -17,7 +17,7 @@ import pytest
 import cratedig
 from cratedig.audio import process, reader
 from cratedig.audio.decode import open_audio, prestart, read_samples
-from cratedig.errors import CratedigError, NotFoundError, StorageError, UnusableAudioError
+from cratedig.errors import NotFoundError, ProgramError, StorageError, UnusableAudioError
 from cratedig.settings import LimitSettings
 from tests.audio.recordings import RATE, SECONDS, recording
 
@@ -32,6 +32,8 @@ def breaking(file, limits):
     if order == b"wait!": time.sleep(600)
     if order == b"segv!": ctypes.string_at(0)
     if order == b"grow!": bytearray(2 << 30)
+    if order == b"type!": decode(file, limits, removed_argument=1)
+    if order == b"cpu!!": os.kill(os.getpid(), signal.SIGILL)
     if order == b"kill!": os.kill(os.getpid(), signal.SIGKILL)
     return decode(file, limits)
 ffmpeg.decode = breaking
@@ -65,9 +67,11 @@ def command_of(child):
         (b"grow!", UnusableAudioError, "limits.decoder_mb"),
         (b"wait!", StorageError, "check its disk"),
         (b"kill!", StorageError, "was killed"),
+        (b"type!", ProgramError, r"failed while decoding .*bad \(TypeError: .*removed_argument"),
+        (b"cpu!!", ProgramError, "instructions that this processor lacks"),
     ],
 )
-def test_a_fault_costs_only_its_file(track, monkeypatch, order, error, reason):
+def test_a_fault_is_laid_at_the_right_door_and_spares_the_next_file(track, monkeypatch, order, error, reason):
     monkeypatch.setattr(process, "PROGRAM", BREAKING + process.PROGRAM)
     track.with_name("bad").write_bytes(order)
     with pytest.raises(error, match=reason):
@@ -139,12 +143,35 @@ def test_the_package_may_come_from_an_archive(track, tmp_path, monkeypatch):
         read_samples(track, rate=RATE)
 
 
-def test_a_broken_installation_is_not_a_bad_file(track, tmp_path, monkeypatch):
-    (tmp_path / "soxr.py").write_text("raise ImportError('no soxr')")
-    monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(CratedigError, match=r"cannot start the decoder.*no soxr") as failure:
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ("sys.modules['soxr'] = None", "soxr"),
+        ("av.open = lambda file, mode: None", "TypeError"),
+        ("av.open = lambda *_, **__: av.error.err_check(-22)", "RejectedError"),
+        ("av.open = lambda *_, **__: os.abort()", "exit status -6"),
+        ("soxr.ResampleStream.resample_chunk = lambda _, block, last=False: 0 * block", "a known tone"),
+    ],
+)
+def test_a_broken_installation_is_not_a_bad_file(track, monkeypatch, fault, said):
+    monkeypatch.setattr(process, "PROGRAM", f"import av, os, soxr, sys\n{fault}{process.PROGRAM}")
+    with pytest.raises(ProgramError, match=f"cannot start the decoder.*{said}"):
         read_samples(track, rate=RATE)
-    assert type(failure.value) is CratedigError
+
+
+def test_a_missing_second_decoder_is_not_a_bad_file(track, monkeypatch):
+    monkeypatch.setattr(process, "PROGRAM", f"import sys\nsys.modules['soundfile'] = None{process.PROGRAM}")
+    track.write_bytes(b"FFmpeg rejects this")
+    with pytest.raises(ProgramError, match="soundfile"):
+        read_samples(track, rate=RATE)
+
+
+def test_a_machine_with_less_memory_than_the_limit_is_not_a_bad_file(track, monkeypatch):
+    ulimit = "import resource\nresource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))"
+    monkeypatch.setattr(process, "PROGRAM", ulimit + BREAKING + process.PROGRAM)
+    track.write_bytes(b"grow!")
+    with pytest.raises(StorageError, match="ran out of memory"):
+        read_samples(track, rate=RATE, limits=LimitSettings(decoder_mb=4000))
 
 
 @pytest.mark.parametrize("good_bytes", [0, 300_000])

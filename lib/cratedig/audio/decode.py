@@ -71,7 +71,8 @@ def open_audio(
 ) -> contextlib.closing[Audio]:
     """The file at `rate` Hz, in blocks shaped (samples,) or, unless `mono`, (samples, channels).
 
-    Opening and reading raise UnusableAudioError for the content's faults and StorageError for the disk's.
+    Opening and reading raise UnusableAudioError for the content's faults, StorageError for the disk's, and
+    ProgramError for those of cratedig or its libraries.
     """
     if rate <= 0:
         raise ValueError(f"rate must be positive, not {rate}")

@@ -69,7 +69,7 @@ def _encode_with_ffmpeg(channels: np.ndarray, rate: int, form: _Format, tags: di
         container.metadata.update(tags)
         stream = cast(av.AudioStream, container.add_stream(form.codec, rate=stored_rate, layout=layout))
         if form.lossy_rates:
-            stream.bit_rate = BITS_PER_SECOND_AND_CHANNEL * len(channels)
+            stream.codec_context.bit_rate = BITS_PER_SECOND_AND_CHANNEL * len(channels)
         for start in range(0, channels.shape[1], FRAMES_PER_WRITE):
             interleaved = channels[:, start : start + FRAMES_PER_WRITE].T.reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(interleaved), format="flt", layout=layout)

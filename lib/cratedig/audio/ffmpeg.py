@@ -23,6 +23,8 @@ FORMATS = (
     "w64,wav,wtv,wv,xwma"
 )
 OPTIONS = {"format_whitelist": FORMATS, "protocol_whitelist": "none"}
+# Bytes of a tag that are not UTF-8 must survive as surrogates. PyAV 19 always does that, and has no such argument.
+TAG_ARGUMENTS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
 BARE_STREAMS = {"mp3", "aac", "ac3", "eac3"}  # no timestamps of their own
 # Samples that encoders put first, 0.14 s at 8 kHz. FFmpeg drops them only where a header declares them.
 ENCODER_DELAYS = {"mp3": 1105, "mp2": 481, "aac": 1024, "ac3": 256, "eac3": 256}
@@ -68,9 +70,7 @@ def decode(file: FileSpan, limits: LimitSettings) -> Decoding:
 
 def _open(file: FileSpan, **options: str) -> tuple[InputContainer, av.AudioStream]:
     try:
-        container = av.open(
-            file, "r", container_options=OPTIONS | options, metadata_errors="surrogateescape", buffer_size=READ_BYTES
-        )
+        container = av.open(file, "r", container_options=OPTIONS | options, buffer_size=READ_BYTES, **TAG_ARGUMENTS)
     except av.FFmpegError as error:
         if isinstance(error, MemoryError):
             raise

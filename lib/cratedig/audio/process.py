@@ -10,14 +10,16 @@ import sys
 from multiprocessing.connection import Connection
 from typing import Any
 
-from cratedig.errors import CratedigError, StorageError, UnusableAudioError
+from cratedig.errors import ProgramError, StorageError, UnusableAudioError
 
 # The parent's import path may hold archives from --py-files.
 PROGRAM = """
 import sys
 sys.path[:] = sys.argv[3:]
 try:
+    from cratedig.audio.self_test import check_libraries
     from cratedig.audio.worker import serve
+    check_libraries()
 except Exception as error:
     from multiprocessing.connection import Connection
     Connection(int(sys.argv[1])).send(repr(error))
@@ -35,7 +37,7 @@ ENVIRONMENT = {
 }
 START_SECONDS = 300.0  # imports from a cold network file system
 PATIENCE = 5  # times limits.stall_seconds, on the clock: a decoder that waits this long without computing has no disk
-CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGTRAP)
+CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGTRAP)
 
 
 class Decoder:
@@ -58,7 +60,7 @@ class Decoder:
                     process_group=0,  # Ctrl-C is the parent's to handle
                 )
             except OSError as error:
-                raise CratedigError(f"cannot start the decoder with {sys.executable}: {error.strerror}") from error
+                raise ProgramError(f"cannot start the decoder with {sys.executable}: {error.strerror}") from error
             self._connection = Connection(ours.detach())
         self._ready = False
 
@@ -78,6 +80,8 @@ class Decoder:
             if -status == signal.SIGPROF:
                 reason = f"the decoder hung for limits.stall_seconds, {stall_seconds:g}"
                 raise UnusableAudioError(f"unreadable: {reason}") from None
+            if -status == signal.SIGILL:
+                raise ProgramError(f"the decoder of {path} needs instructions that this processor lacks") from None
             if -status in CRASHES:
                 raise UnusableAudioError(f"unreadable: the decoder crashed ({signal.Signals(-status).name})") from None
             raise StorageError(f"the decoder of {path} was killed (status {status}); check free memory") from None
@@ -91,7 +95,7 @@ class Decoder:
             greeting = f"exit status {self.stop()}"
         if greeting != "ready":
             self.stop()
-            raise CratedigError(f"cannot start the decoder: {greeting}; check the installation of av, numpy and soxr")
+            raise ProgramError(f"cannot start the decoder: {greeting}; check the installation of av, numpy and soxr")
         self._ready = True
 
     def stop(self) -> int:

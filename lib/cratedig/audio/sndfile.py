@@ -16,9 +16,11 @@ from cratedig.settings.inputs import LimitSettings
 def decode(file: FileSpan, limits: LimitSettings) -> Decoding:
     import soundfile  # seldom needed
 
+    unnamed = file.part()
+    unnamed.name = ""  # else it takes a .raw file for bare samples, whatever the content
     try:
-        sound = soundfile.SoundFile(file)
-    except (soundfile.SoundFileError, TypeError) as error:  # TypeError: it wants the format of a .raw file
+        sound = soundfile.SoundFile(unnamed)
+    except soundfile.SoundFileError as error:
         raise RejectedError(str(error)) from error
     check_format(sound.samplerate, sound.channels, limits)
     return Decoding(gather_texts([sound.copy_metadata()]), _chunks(sound, soundfile.SoundFileError))

@@ -7,12 +7,14 @@ import resource
 import signal
 import threading
 import time
+import traceback
 from multiprocessing.connection import Connection
 
 import numpy as np
 
 from cratedig.audio import reader
-from cratedig.errors import CratedigError, UnusableAudioError
+from cratedig.audio.tags import printable
+from cratedig.errors import CratedigError, ProgramError, StorageError, UnusableAudioError
 from cratedig.settings.inputs import LimitSettings
 
 PARENT_CHECK_SECONDS = 1.0
@@ -39,10 +41,7 @@ def serve(descriptor: int, parent: int) -> None:
 def _answer(
     connection: Connection, idle_bytes: int, path: str, rate: int, mono: bool, limits: LimitSettings
 ) -> CratedigError | None:
-    if idle_bytes:
-        with contextlib.suppress(ValueError):  # a lower hard limit is in force already
-            hard = resource.getrlimit(resource.RLIMIT_AS)[1]
-            resource.setrlimit(resource.RLIMIT_AS, (idle_bytes + (limits.decoder_mb << 20), hard))
+    has_its_memory = bool(idle_bytes) and _limit_memory(idle_bytes + (limits.decoder_mb << 20))
     try:
         # This clock counts CPU time, so neither a busy machine nor a slow disk or reader looks like a hang.
         signal.setitimer(signal.ITIMER_PROF, limits.stall_seconds)
@@ -54,12 +53,33 @@ def _answer(
     except CratedigError as error:
         return error
     except MemoryError:
+        if not has_its_memory:
+            return StorageError(f"the decoder of {printable(path)} ran out of memory; check free memory and ulimit -v")
         return UnusableAudioError(f"unreadable: decoding takes more memory than limits.decoder_mb, {limits.decoder_mb}")
-    except Exception as error:  # whatever a library makes of bad content costs only this file
-        return UnusableAudioError(f"unreadable: {type(error).__name__}: {' '.join(str(error).split())}")
+    except Exception as error:  # the errors that bad content gives are all handled where they arise
+        return _program_error(error, path)
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     return None
+
+
+def _program_error(error: Exception, path: str) -> ProgramError:
+    """The traceback stays in this process, so the message says where it ended."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    cause = " ".join(f"{type(error).__name__}: {error}".split())
+    return ProgramError(
+        f"cratedig or one of its libraries failed while decoding {printable(path)} "
+        f"({cause}, at {os.path.basename(place.filename)}:{place.lineno}): "
+        "check the installation, and if other files decode, move this one aside and report the error"
+    )
+
+
+def _limit_memory(size: int) -> bool:
+    """Whether the address space may now grow to `size` bytes. A hard limit that is lower wins."""
+    hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+    allowed = size if hard == resource.RLIM_INFINITY else min(size, hard)
+    resource.setrlimit(resource.RLIMIT_AS, (allowed, hard))
+    return allowed == size
 
 
 def _mapped_bytes() -> int:

@@ -62,6 +62,7 @@ class Catalog(msgspec.Struct, frozen=True):
     limits: LimitSettings = LimitSettings()  # under which those files were found unusable
     edition: int = 0  # goes up whenever the tracks or their tags change
     code_page: str = ""  # that the last run was told to read legacy tags in
+    decoder: str = ""  # the version that tried the unusable files; empty if it was not recorded
 
 
 class Network(msgspec.Struct, frozen=True):
@@ -133,7 +134,7 @@ def read_snapshot(root: str, number: int) -> Snapshot:
             return msgspec.json.decode(envelope.snapshot, type=Snapshot)
         except msgspec.ValidationError:
             return msgspec.convert(_with_finite_settings(msgspec.json.decode(envelope.snapshot)), Snapshot)
-    except ValueError as error:
+    except (ValueError, msgspec.DecodeError) as error:
         raise DamagedIndexError(
             f"{uri} is damaged ({error}): restore it, or delete it to go back one snapshot"
         ) from None
@@ -206,7 +207,7 @@ def _encoded(snapshot: Snapshot) -> bytes:
         body = msgspec.json.encode(snapshot)
         if _values(msgspec.json.decode(body, type=Snapshot)) != _values(snapshot):
             raise ValueError("a value would change")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, msgspec.MsgspecError) as error:
         raise ProgramError(f"the new snapshot would not read back ({error}), so nothing was committed") from error
     return body
 

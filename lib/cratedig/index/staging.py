@@ -43,9 +43,9 @@ GAP_BYTES, REQUESTS_AT_ONCE = 1 << 20, 8
 
 
 def staging_folder(root: str, catalog: Catalog, sources: Sequence[str]) -> str:
-    """Runs over the same sources with the same settings share a folder."""
+    """Runs over the same sources with the same settings and decoder share a folder."""
     purpose = FORMAT_VERSION, catalog.fingerprint, catalog.gridhash, catalog.extras, catalog.limits, sorted(sources)
-    name = hashlib.sha256(msgspec.json.encode([*purpose, catalog.code_page])).hexdigest()[:16]
+    name = hashlib.sha256(msgspec.json.encode([*purpose, catalog.code_page, catalog.decoder])).hexdigest()[:16]
     return storage.join(root, "work", f"index-{name}")
 
 

@@ -5,15 +5,23 @@ import io
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+from unittest import mock
 
+import pyarrow as pa
 import pytest
+from msgspec.structs import replace
 
 import cratedig
 from cratedig import storage
-from cratedig.errors import CratedigError
+from cratedig.audio import version
+from cratedig.errors import CratedigError, ProgramError
 from cratedig.index import fingerprinting, staging
+from cratedig.index.files import write_parquet
 from cratedig.index.progress import Progress
+from cratedig.index.schema import UNUSABLE
 from cratedig.index.shard_reader import ShardReader
+from cratedig.index.snapshot import commit
 from cratedig.spark.estimates import estimate_index
 from cratedig.spark.indexing import decoding
 from cratedig.spark.indexing.job import IndexRequest, index
@@ -165,6 +173,42 @@ def test_a_raised_limit_tries_the_refused_file_again(spark, tmp_path):
     assert index(spark, tmp_path / "music", tmp_path / "index", settings=tight).unusable == 1
     report = index(spark, tmp_path / "music", tmp_path / "index")
     assert (report.decoded, report.added, report.unusable) == (1, 1, 0)
+
+
+def test_files_that_a_faulty_release_found_unusable_are_tried_again(spark, tmp_path, monkeypatch):
+    (good,), junk = library(tmp_path, [0]), f"{tmp_path}/music/junk.mp3"
+    storage.write_bytes(junk, b"junk")
+    before = add_tracks(tmp_path / "index", [put(tmp_path / "earlier.wav", music(1, 6))])
+    blamed = [
+        {"uri": info.uri, "size": info.size, "version": info.version, "reason": "unreadable: TypeError: open()"}
+        for info in map(storage.stat, (good, junk))
+    ]
+    table = write_parquet(before.uri, "unusable", "faulty", [pa.Table.from_pylist(blamed, UNUSABLE)], UNUSABLE)
+    commit(before.uri, before.snapshot, "faulty", catalog=replace(before.snapshot.catalog, unusable=(table,)))
+    report = index(spark, tmp_path / "music", before.uri)
+    assert (report.decoded, report.added, report.unusable) == (2, 1, 1)
+
+    request = IndexRequest([str(tmp_path / "music")], cratedig.load_settings())
+    monkeypatch.setattr(version, "REVISION", version.REVISION + 1)
+    assert estimate_index(spark, before.uri, request)["files_to_read"] == 1
+
+
+def test_a_fault_of_the_decoder_fails_the_run_and_marks_no_file(spark, tmp_path, monkeypatch):
+    library(tmp_path, [0])
+
+    def stage_with_a_broken_library(*arguments):
+        from cratedig.audio import process
+        from cratedig.index.staging import stage
+
+        process.stop_idle()
+        with mock.patch.object(process, "PROGRAM", f"import av\nav.open = None{process.PROGRAM}"):
+            yield from stage(*arguments)
+
+    broken = SimpleNamespace(stage=stage_with_a_broken_library, list_batches=staging.list_batches)
+    monkeypatch.setattr(decoding, "staging", broken)
+    with pytest.raises(ProgramError, match="TypeError"):
+        index(spark, tmp_path / "music", tmp_path / "index")
+    assert not [info.uri for info in storage.list_objects(f"{tmp_path}/index")]
 
 
 def test_a_dry_run_counts_the_work_and_writes_nothing(spark, tmp_path):

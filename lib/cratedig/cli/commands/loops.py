@@ -6,7 +6,7 @@ from cratedig import storage
 from cratedig.cli.job import Job
 from cratedig.cli.options import job_command, output_option
 from cratedig.cli.wording import count
-from cratedig.errors import CratedigError, StorageError, UsageError
+from cratedig.errors import CratedigError, ProgramError, StorageError, UsageError
 from cratedig.storage.sources import list_audio
 
 if TYPE_CHECKING:
@@ -94,6 +94,8 @@ def _read_loops(job: Job, sources: list[str], rate: int) -> "dict[str, np.ndarra
         try:
             with storage.local_copy(info) as path:
                 loops[uri] = Recording(uri, path, job.settings.limits).whole(rate)
+        except ProgramError:
+            raise
         except CratedigError as error:
             reasons.append((uri, str(error)))
             job.progress.unanswered += isinstance(error, StorageError)

@@ -96,13 +96,15 @@ def _state(stored: Catalog, catalog: Catalog, inside: Column) -> Column:
     same = (F.col("version") == F.col("known_version")) & (F.col("size") == F.col("known_size"))
     if catalog.code_page:  # tags that were read in another are read again
         same &= F.coalesce("code_page", F.lit(catalog.code_page)) == catalog.code_page
+    # A file stays unusable only for the decoder and the limits that it was tried with.
+    tried_alike = (catalog.limits, catalog.decoder) == (stored.limits, stored.decoder)
     lacking = [one.name for one in stored.shards if set(catalog.extras) - one.extras.keys() or not one.has_frames]
     return (
         F.when(F.col("known_version").isNull(), NEW)
         .when(listed & ~same, F.when(is_track, CHANGED).otherwise(NEW))
         .when(~listed & inside, F.when(is_track, GONE).otherwise(FORGOTTEN))
-        .when(~is_track & ~listed, UNUSABLE_ELSEWHERE if catalog.limits == stored.limits else FORGOTTEN)
-        .when(~is_track, UNUSABLE if catalog.limits == stored.limits else NEW)
+        .when(~is_track & ~listed, UNUSABLE_ELSEWHERE if tried_alike else FORGOTTEN)
+        .when(~is_track, UNUSABLE if tried_alike else NEW)
         .when(F.col("shard").isin(lacking), INCOMPLETE)
         .when(listed, UNCHANGED)
         .otherwise(ELSEWHERE)

@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
+from cratedig.audio.version import decoder_version
 from cratedig.errors import ConflictError, UsageError
 from cratedig.features.extras import EXTRAS
 from cratedig.index import schema, staging
@@ -115,7 +116,13 @@ def open_for_update(root: str, request: IndexRequest) -> tuple[Index, Catalog]:
     base = latest_snapshot(root) or Snapshot(Catalog(settings.fingerprint, settings.gridhash))
     check_parameters(root, base.catalog, settings)
     extras = tuple(sorted({*base.catalog.extras, *request.features}))
-    catalog = replace(base.catalog, extras=extras, limits=settings.limits, code_page=settings.tags.code_page)
+    catalog = replace(
+        base.catalog,
+        extras=extras,
+        limits=settings.limits,
+        code_page=settings.tags.code_page,
+        decoder=decoder_version(),
+    )
     return Index(root, base, settings), catalog
 
 
@@ -139,7 +146,8 @@ class _Update:
             removals = self._plan_removals(compared, decoded)
             catalog = self._write(files, states, decoded, removals)
         base = snapshot = self.index.snapshot
-        if replace(catalog, limits=base.catalog.limits) != base.catalog and (catalog.shards or base.number):
+        is_changed = replace(catalog, limits=base.catalog.limits, decoder=base.catalog.decoder) != base.catalog
+        if is_changed and (catalog.shards or base.number):
             snapshot = commit(self.run.root, base, self.run.name, catalog=catalog)
         self._report_files(files, decoded, failures)
         storage.delete(info.uri for info in storage.list_objects(self.folder))
