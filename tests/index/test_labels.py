@@ -1,10 +1,16 @@
 """Cue sheets, as rippers write them."""
 
+# ruff: noqa: F811
+
+from collections import Counter
+
+import boto3
 import pytest
 
 from cratedig import storage
-from cratedig.index.labels import label_track
+from cratedig.index.labels import UNREAD_SHEETS, label_track
 from cratedig.index.songs import tags_at
+from tests.faults import faults  # noqa: F401
 
 SHEET = """REM GENRE Soul
 REM DATE 1972
@@ -78,3 +84,23 @@ def test_what_is_no_sheet_changes_nothing(tmp_path, content):
     (tmp_path / "a.cue").write_bytes(content)
     track = label_track(f"{tmp_path}/a.flac", SECONDS, {"title": "Kept"}, "")
     assert (track["title"], track["songs"]) == ("Kept", None)
+
+
+def test_without_the_right_to_list_a_sheet_is_still_found_by_name(bucket, faults):
+    storage.write_bytes(f"{bucket}/album.flac.cue", sheet().encode())
+    faults.add(403, path=r"list-type|(album|single)\.cue|single\.flac\.cue", times=None)  # absent keys are denied too
+    tally = Counter()
+    assert named(label_track(f"{bucket}/album.flac", SECONDS, {}, "", tally), 50, 58)[1] == "Two"
+    assert label_track(f"{bucket}/single.flac", SECONDS, {"title": "Kept"}, "", tally)["title"] == "Kept"
+    assert not tally
+
+
+@pytest.mark.parametrize("fault", ["archived", 403, 503])
+def test_a_sheet_that_cannot_be_read_is_counted_and_costs_no_track(bucket, faults, fault):
+    storage_class = "GLACIER" if fault == "archived" else "STANDARD"
+    boto3.client("s3").put_object(Bucket=bucket[5:], Key="album.cue", Body=sheet().encode(), StorageClass=storage_class)
+    if fault != "archived":
+        faults.add(fault, method="GET", times=None)  # the listing too
+    tally = Counter()
+    track = label_track(f"{bucket}/album.flac", SECONDS, {"title": "Kept"}, "", tally)
+    assert (track["title"], track["songs"], tally) == ("Kept", None, {UNREAD_SHEETS: 1})

@@ -1,5 +1,6 @@
 """From an audio object to what the index keeps of it."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,7 +69,9 @@ def analyse(
     return Analysis(peaks, frames, audio.seconds, audio.texts)
 
 
-def fingerprint_track(info: ObjectInfo, catalog: Catalog) -> tuple[dict[str, Any], Recording]:
+def fingerprint_track(
+    info: ObjectInfo, catalog: Catalog, tally: Counter[str] | None = None
+) -> tuple[dict[str, Any], Recording]:
     """A row of schema.DESCRIBED, and the features. Raises UnusableAudioError or StorageError."""
     with audio_file(info, catalog.limits) as path:
         meter = LevelMeter()
@@ -77,7 +80,7 @@ def fingerprint_track(info: ObjectInfo, catalog: Catalog) -> tuple[dict[str, Any
         )
         extras = _read_extras(path, catalog.extras, catalog.limits)
     packed = packing.pack(peaks)
-    labels = label_track(info.uri, seconds, texts, catalog.code_page)
+    labels = label_track(info.uri, seconds, texts, catalog.code_page, tally)
     row = {"seconds": seconds, **labels, "digest": packing.digest(packed), "levels": meter.packed()}
     minhash = signature(peaks, catalog.gridhash).tolist()
     return row, Recording(packed.tobytes(), minhash, extras, frames.fine.tobytes(), frames.outlines.tobytes())

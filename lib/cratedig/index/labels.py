@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import os
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,7 @@ from cratedig.audio.cue_sheet import CueSheet, CueTrack, parse_cue_sheet, stem_k
 from cratedig.audio.tags import CUE_SHEET, LONGEST_CUE_SHEET, Tags, Texts, legacy_bytes, read_tags
 from cratedig.errors import CratedigError, StorageError
 from cratedig.index.songs import Song, encode_songs
+from cratedig.storage.objects import DeniedError
 from cratedig.storage.text import read_raw_lines
 from cratedig.storage.uris import from_path, to_path
 
@@ -22,14 +24,21 @@ SHORTEST_SECONDS, LISTED_SECONDS = 30.0, 600.0
 MOST_LISTED = 1000  # one request
 # Sheets under other names than the file's that are opened. A folder of a thousand albums must not take a million reads.
 MOST_STRANGERS = 20
+UNREAD_SHEETS = "unread_sheets"  # in a tally: tracks that may have a cue sheet which storage failed on
 
 
-def label_track(uri: str, seconds: float, texts: Texts, code_page: str) -> dict[str, Any]:
-    """The columns of schema.TAGS and schema.LABELS. Legacy text is read in `code_page`, or else in a guessed one."""
+def label_track(
+    uri: str, seconds: float, texts: Texts, code_page: str, tally: Counter[str] | None = None
+) -> dict[str, Any]:
+    """The columns of schema.TAGS and schema.LABELS. Legacy text is read in `code_page`, or else in a guessed one.
+
+    A cue sheet is optional, so a failure of storage on one only adds to the tally's UNREAD_SHEETS.
+    """
+    failures: list[StorageError] = []
     legacy = legacy_bytes({key: text for key, text in texts.items() if key != CUE_SHEET})
     used = (code_page or guess_code_page(legacy)) if legacy else None
     tags, songs = read_tags([texts], used), []
-    for text, is_its_own in _sheets(uri, seconds, texts):
+    for text, is_its_own in _sheets(uri, seconds, texts, failures):
         its_page = (code_page or guess_code_page(as_bytes(text))) if is_legacy(text) else None
         sheet = parse_cue_sheet(decoded(text, its_page or "utf-8"))
         tracks = sheet.tracks_in(_file_name(uri))
@@ -38,6 +47,9 @@ def label_track(uri: str, seconds: float, texts: Texts, code_page: str) -> dict[
         if tracks := sorted((track for track in tracks if track.start < seconds), key=lambda track: track.start):
             tags, songs, used = _filled(tags, sheet, tracks), _songs(tracks, seconds), used or its_page
             break
+    else:
+        if failures and tally is not None:
+            tally[UNREAD_SHEETS] += 1
     return {**tags._asdict(), "songs": encode_songs(songs), "code_page": used}
 
 
@@ -58,25 +70,32 @@ def _songs(tracks: list[CueTrack], seconds: float) -> list[Song]:
     ]
 
 
-def _sheets(uri: str, seconds: float, texts: Texts) -> Iterator[tuple[str, bool]]:
+def _sheets(uri: str, seconds: float, texts: Texts, failures: list[StorageError]) -> Iterator[tuple[str, bool]]:
     """The text of each sheet that may describe the file, and whether it is inside it or has its name."""
     if CUE_SHEET in texts:
         yield texts[CUE_SHEET], True
     if seconds < SHORTEST_SECONDS:
         return
-    name, beside = _file_name(uri), _sheets_beside(uri, seconds)
+    name, beside = _file_name(uri), _sheets_beside(uri, seconds, failures)
     own = [sheet for sheet in beside if stem_key(_file_name(sheet)) in (stem_key(name), stem_key(f"{name}.cue"))]
     for sheet in [*own, *(sheet for sheet in beside[:MOST_STRANGERS] if sheet not in own)]:
-        if (info := storage.stat(sheet)) and info.size <= LONGEST_CUE_SHEET:
-            try:
+        try:
+            if _may_be_sheet(sheet):
                 yield "".join(read_raw_lines(sheet)), sheet in own
-            except StorageError:
-                raise
-            except CratedigError:  # not text, so no cue sheet
-                continue
+        except StorageError as error:
+            failures.append(error)
+        except CratedigError:  # not text, so no cue sheet
+            continue
 
 
-def _sheets_beside(uri: str, seconds: float) -> list[str]:
+def _may_be_sheet(uri: str) -> bool:
+    with contextlib.suppress(DeniedError):  # what S3 says of an absent key to someone who may not list
+        info = storage.stat(uri)
+        return info is not None and info.size <= LONGEST_CUE_SHEET
+    return False
+
+
+def _sheets_beside(uri: str, seconds: float, failures: list[StorageError]) -> list[str]:
     if not storage.is_s3(uri):
         folder = os.path.dirname(to_path(uri))
         with contextlib.suppress(OSError):  # a file may be readable in a folder that is not
@@ -85,8 +104,14 @@ def _sheets_beside(uri: str, seconds: float) -> list[str]:
     sheets = [f"{os.path.splitext(uri)[0]}.cue"]
     if seconds >= LISTED_SECONDS:
         folder = uri.rpartition("/")[0]
-        listed = (info.uri for info in itertools.islice(storage.list_objects(folder), MOST_LISTED))
-        sheets += [f"{uri}.cue", *(one for one in listed if _is_sheet(one) and one.rpartition("/")[0] == folder)]
+        sheets.append(f"{uri}.cue")
+        try:
+            listed = (info.uri for info in itertools.islice(storage.list_objects(folder), MOST_LISTED))
+            sheets += [one for one in listed if _is_sheet(one) and one.rpartition("/")[0] == folder]
+        except DeniedError:  # a policy may allow reading and no listing
+            pass
+        except StorageError as error:
+            failures.append(error)
     return list(dict.fromkeys(sheets))
 
 

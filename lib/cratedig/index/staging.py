@@ -71,7 +71,7 @@ def stage(
         if (info.uri, info.version) in saved:
             continue
         try:
-            described, recording = fingerprint_track(info, catalog)
+            described, recording = fingerprint_track(info, catalog, tally)
         except UnusableAudioError as error:
             rows.append(row | {"reason": str(error)})
         except StorageError as error:

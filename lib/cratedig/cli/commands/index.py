@@ -84,6 +84,13 @@ def command(
 
 
 def _summarise(job: Job, report: "IndexReport", metadata: str | None) -> None:
+    from cratedig.index.labels import UNREAD_SHEETS
+
+    if unread := job.progress.work[UNREAD_SHEETS]:
+        job.progress.warn(
+            f"storage failed on the cue sheet of {count(unread, 'track')}, which went into the index without it: "
+            "to try again, `remove` such a track and index it again"
+        )
     if report.unreachable:
         job.progress.warn(
             f"the files of {count(report.unreachable, 'track')} lie behind a link to nowhere or cannot be examined: "
