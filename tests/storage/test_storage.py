@@ -261,6 +261,21 @@ def test_a_bulk_delete_carries_its_md5(bucket, faults):
     assert base64.b64decode(sent[0].headers["Content-MD5"]) == hashlib.md5(sent[0].body).digest()
 
 
+@pytest.mark.parametrize("refusal", [(400, "NotImplemented"), (400, "InvalidArgument"), 405, 501])
+def test_a_store_without_bulk_deletes_gets_them_one_by_one(bucket, faults, refusal):
+    uris = [f"{bucket}/{name}" for name in ("a", "b +c", "kept")]
+    for uri in uris:
+        storage.write_bytes(uri, b"")
+    faults.add(refusal, method="POST", path=r"\?delete", times=None)
+    faults.add(404, method="DELETE", path="absent")
+    faults.add(503, method="DELETE", path="/a$")
+    storage.delete([f"{bucket}/absent", *uris[:2]])
+    assert [info.uri for info in storage.list_objects(bucket)] == uris[2:]
+    faults.add(403, method="DELETE")
+    with pytest.raises(StorageError, match=r"cannot delete .*kept: access denied"):
+        storage.delete(uris[2:])
+
+
 def test_tls_that_fails_within_a_body_is_retried(bucket, faults, monkeypatch):
     def fail_once(*_, **__):
         monkeypatch.setattr(StreamingBody, "read", read)

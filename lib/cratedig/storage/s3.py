@@ -13,9 +13,10 @@ from typing import Any, BinaryIO
 from botocore.exceptions import ClientError
 
 from cratedig.errors import NotFoundError, StorageError
+from cratedig.storage.in_force import thread_pool
 from cratedig.storage.local import explained
 from cratedig.storage.objects import ObjectInfo, count
-from cratedig.storage.s3_client import request, status_of
+from cratedig.storage.s3_client import code_of, request, status_of
 from cratedig.storage.uris import S3_SCHEME, bucket_and_key
 
 PART_BYTES = 64 << 20  # few requests, and little to send again after a failure
@@ -23,6 +24,10 @@ MOST_PARTS = 10_000  # S3's limit for one upload
 MOST_DELETES = 1000  # S3's limit for one request
 PAGE_KEYS = 1000  # S3's limit for one request
 CHUNK_BYTES = 1 << 20  # what a download holds in memory
+SINGLE_DELETES_AT_ONCE = 16  # within the client's connections
+# How stores without DeleteObjects refuse it. Google's has answered with status 400 and either of the first two codes.
+NO_BULK_CODES = {"NotImplemented", "InvalidArgument", "MalformedMultiObjectDeleteRequest"}
+NO_BULK_STATUSES = {405, 501}
 
 
 def _address(uri: str) -> dict[str, str]:
@@ -184,19 +189,40 @@ def create_bytes(uri: str, data: bytes) -> bool:
 def delete(uris: Iterable[str]) -> None:
     for bucket, addresses in itertools.groupby(map(bucket_and_key, uris), key=lambda address: address[0]):
         while keys := [key for _, key in itertools.islice(addresses, MOST_DELETES)]:
-            _delete_keys(bucket, keys)
+            if not _delete_together(bucket, keys):
+                with thread_pool(SINGLE_DELETES_AT_ONCE) as threads:
+                    list(threads.map(_delete_one, (f"{S3_SCHEME}{bucket}/{key}" for key in keys)))
 
 
-def _delete_keys(bucket: str, keys: list[str]) -> None:
-    def send(s3: Any) -> None:
-        reply = s3.delete_objects(Bucket=bucket, Delete={"Objects": [{"Key": key} for key in keys], "Quiet": True})
+def _delete_together(bucket: str, keys: list[str]) -> bool:
+    """False if the store has no such request."""
+
+    def send(s3: Any) -> bool:
+        try:
+            reply = s3.delete_objects(Bucket=bucket, Delete={"Objects": [{"Key": key} for key in keys], "Quiet": True})
+        except ClientError as error:
+            if status_of(error) in NO_BULK_STATUSES or code_of(error) in NO_BULK_CODES:
+                return False
+            raise
         for failure in reply.get("Errors", []):  # these arrive with status 200
             if failure.get("Code") != "NoSuchKey":
                 status = 403 if failure.get("Code") == "AccessDenied" else 400
                 answer: Any = {"Error": failure, "ResponseMetadata": {"HTTPStatusCode": status}}
                 raise ClientError(answer, "DeleteObjects")
+        return True
 
-    request("delete", f"{S3_SCHEME}{bucket}/{keys[0]}", send)
+    return request("delete", f"{S3_SCHEME}{bucket}/{keys[0]}", send)
+
+
+def _delete_one(uri: str) -> None:
+    def send(s3: Any) -> None:
+        try:
+            s3.delete_object(**_address(uri))
+        except ClientError as error:
+            if code_of(error) != "NoSuchKey":  # unlike S3, some stores object to a key that is gone already
+                raise
+
+    request("delete", uri, send)
 
 
 def list_objects(folder: str, after: str | None) -> Iterator[ObjectInfo]:
