@@ -20,7 +20,7 @@ spec:
   sparkConf: # as in conf/spark-cluster.conf, which says why
     spark.default.parallelism: "40"
     spark.sql.shuffle.partitions: "80"
-    spark.task.maxFailures: "8"
+    spark.task.maxFailures: "16"
     spark.stage.maxConsecutiveAttempts: "8"
   driver:
     cores: 1

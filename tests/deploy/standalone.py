@@ -36,6 +36,15 @@ def can_have_own_mounts():
     return bool(shutil.which("unshare")) and not subprocess.run([*OWN_MOUNTS, "true"], capture_output=True).returncode
 
 
+def own_spark_home(folder):
+    """For the worker of a `local-cluster`, which writes into it."""
+    folder.mkdir()
+    (folder / "RELEASE").touch()
+    for part in ("bin", "jars", "python"):
+        (folder / part).symlink_to(SPARK_HOME / part)
+    return folder
+
+
 def bare_environment():
     """What reaches the S3 test server and Java, and no path to Python code."""
     kept = {name: value for name, value in os.environ.items() if name.startswith(("AWS_", "JAVA_HOME", "LANG"))}

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import psutil
 import pytest
-from pyspark.find_spark_home import _find_spark_home
 
 from cratedig.cli.main import run
 from cratedig.spark.export import graph
 from cratedig.spark.relations import job
 from cratedig.spark.session import running_session
 from tests.crates import add_tracks, cut, music, put, sampling
+from tests.deploy.standalone import own_spark_home
 
 OUTPUTS = {"network": "relations.csv", "graph": "network.graphml"}
 
@@ -59,11 +59,7 @@ def test_network_and_graph_give_the_same_rows_when_every_executor_is_replaced(sp
     put(tmp_path / "music/song.flac", sampling(80, cut(music(0), 4, 9), [1, 6], semitones=2, level_db=3), year=1990)
     add_tracks(tmp_path / "calm/index", [tmp_path / "music"])
     shutil.copytree(tmp_path / "calm", tmp_path / "spot")
-    home = tmp_path / "spark"  # the worker writes into it
-    home.mkdir()
-    (home / "RELEASE").touch()
-    for part in ("bin", "jars", "python"):
-        (home / part).symlink_to(Path(_find_spark_home(), part))
+    home = own_spark_home(tmp_path / "spark")
 
     driver = subprocess.run(
         [sys.executable, "-m", "tests.deploy.test_replaced_executors", tmp_path / "spot"],

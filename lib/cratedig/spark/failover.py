@@ -15,10 +15,10 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cratedig.errors import StorageError
 from cratedig.index import schema
 from cratedig.index.progress import Progress
 from cratedig.spark.executors import count_executors
+from cratedig.spark.tasks import HandedBackError
 from cratedig.storage.objects import ArchivedError
 
 FAILURES = pa.schema([*schema.UNUSABLE, ("cause", pa.string()), ("machine", pa.string())])
@@ -37,7 +37,7 @@ class Suspects:
 
     def refuse_task(self) -> None:
         if this_machine() in self.machines and TaskContext._getOrCreate().attemptNumber() < self.refusals:
-            raise StorageError(f"storage fails on {this_machine()}, so this task is left to another executor")
+            raise HandedBackError(f"storage fails on {this_machine()}, so this task is left to another executor")
 
 
 # Reads so many files, in tasks that first call `refuse_task`. Gives their FAILURES, or None if there are none.

@@ -18,11 +18,13 @@ from pyspark.errors import PySparkException
 from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
-from cratedig.errors import CratedigError
+from cratedig.errors import CratedigError, UsageError
 from cratedig.spark.cancelling import cancelling_on_interrupt
+from cratedig.spark.entry import NO_CONNECT
 from cratedig.spark.executors import is_local
 
 OLDEST_JAVA = 17
+CONNECT_VARIABLES = ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED")  # with either, PySpark makes a remote session
 # Spark caps only OMP_NUM_THREADS in its workers.
 THREAD_CAPS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 # The JVM only schedules and shuffles, so its optimising compiler and parallel collector cost more than they save.
@@ -48,32 +50,44 @@ ON_ONE_MACHINE = {
 }
 
 ON_A_CLUSTER = {
-    "spark.task.maxFailures": "8",
+    "spark.task.maxFailures": "16",  # enough to get past seven sick executors, at two attempts on each
     # Else the executor on which a task fails at once is the first to be free, and uses up all its attempts.
     "spark.excludeOnFailure.taskAndStage.enabled": "true",
     "spark.excludeOnFailure.task.maxTaskAttemptsPerExecutor": "2",
-    # Executors that were merely lost count too, and must not shut their replacements out from the same host.
-    "spark.excludeOnFailure.stage.maxFailedExecutorsPerNode": "1000",
+    # No executor, and so no host, is ever barred from a whole stage. Spark counts an executor's failures and never its
+    # successes, so under any lower limit, faults that hit all executors alike would in time bar them all.
+    "spark.excludeOnFailure.stage.maxFailedTasksPerExecutor": str(2**31 - 1),
 }
 
 
 def start_session(name: str, *, master: str | None = None, verbose: bool = False) -> SparkSession:
     """The running session if there is one. Whatever spark-submit or spark-defaults.conf set is kept."""
+    _refuse_connect(master)
     if active := SparkSession.getActiveSession():
         return active
     if "PYSPARK_GATEWAY_PORT" not in os.environ and not SparkContext._gateway:  # else the JVM is running already
         _launch_java(master, verbose)
     SparkContext._ensure_initialized()
     conf = SparkConf().setAppName(f"cratedig {name}")
+    if conf.contains("spark.remote") or conf.get("spark.api.mode", "").lower() == "connect":
+        raise UsageError(f"{NO_CONNECT}: leave out spark.remote and spark.api.mode, and name a master")
     conf.setMaster(master or conf.get("spark.master", "local[*]"))
     local = conf.get("spark.master", "").startswith("local")
     for key, value in (ANYWHERE | (ON_ONE_MACHINE if local else {})).items():
         conf.setIfMissing(key, value)
     if not is_local(conf.get("spark.master")):
         _avoid_failing_executors(conf)
+    conf.set("spark.api.mode", "classic")  # the pyspark-connect package makes the other the default
     if not verbose:
         conf.setIfMissing("spark.log.level", "OFF" if local else "ERROR")
     return SparkSession.builder.config(conf=conf).getOrCreate()
+
+
+def _refuse_connect(master: str | None) -> None:
+    if (master or "").startswith("sc://"):
+        raise UsageError(f"{NO_CONNECT}: give --master the cluster's own address, or use spark-submit")
+    if asking := [name for name in CONNECT_VARIABLES if name in os.environ]:
+        raise UsageError(f"{NO_CONNECT}: unset {asking[0]}, or leave out spark-submit's --remote, and name a master")
 
 
 def _avoid_failing_executors(conf: SparkConf) -> None:

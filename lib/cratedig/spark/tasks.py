@@ -7,6 +7,7 @@ import pickle
 import re
 import sys
 import threading
+import time
 import zipimport
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,13 +16,14 @@ from typing import Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JError
-from pyspark import Accumulator, AccumulatorParam
+from pyspark import Accumulator, AccumulatorParam, TaskContext
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from cratedig import errors, storage
 from cratedig.index.progress import Progress
+from cratedig.spark.executors import is_local
 
 Row = dict[str, Any]
 Batches = Iterable[pa.RecordBatch]
@@ -29,8 +31,14 @@ Batches = Iterable[pa.RecordBatch]
 TASKS_PER_CORE, MOST_TASKS = 12, 50_000
 BATCH_ROWS, BATCH_BYTES = 4096, 8 << 20
 POLL_SECONDS = 0.25
+FIRST_PAUSE_SECONDS = 1.0  # before a task reports its failure; it doubles with each attempt
+LONGEST_PAUSE_SECONDS = 10.0  # so that a failure which lasts still ends the job within minutes
 _modules_frozen = 0
 ITEM = pa.schema({"number": pa.int64(), "pickled": pa.binary()})
+
+
+class HandedBackError(errors.StorageError):
+    """A task declines to run on this executor, and can run on another at once."""
 
 
 def frame_of(spark: SparkSession, rows: Iterable[Row], schema: pa.Schema) -> DataFrame:
@@ -40,15 +48,25 @@ def frame_of(spark: SparkSession, rows: Iterable[Row], schema: pa.Schema) -> Dat
 
 def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema: pa.Schema) -> DataFrame:
     """`mapInArrow` with an Arrow schema, under the driver's storage settings."""
-    settings = storage.configured()
+    settings, retried = storage.configured(), not is_local(frame.sparkSession.sparkContext.master)
 
     def task(batches: Batches) -> Iterator[pa.RecordBatch]:
         storage.configure(settings)
         _spare_the_collector()
         _forget_zip_importers()
-        return iter(function(batches))
+        try:
+            yield from function(batches)
+        except Exception as error:
+            if retried and not isinstance(error, HandedBackError):
+                _back_off()
+            raise
 
     return frame.mapInArrow(task, from_arrow_schema(schema))
+
+
+def _back_off() -> None:
+    """Spark repeats a failed task at once, so a fault of a few seconds would use up all of its attempts."""
+    time.sleep(min(FIRST_PAUSE_SECONDS * 2 ** TaskContext._getOrCreate().attemptNumber(), LONGEST_PAUSE_SECONDS))
 
 
 def _spare_the_collector() -> None:
