@@ -4,6 +4,7 @@ import click
 
 from cratedig.cli.commands import index
 from cratedig.cli.job import Job
+from cratedig.cli.main import INCOMPLETE
 from cratedig.cli.night import run_night
 from cratedig.cli.options import EFFORTS, index_option
 from cratedig.errors import CratedigError
@@ -14,9 +15,17 @@ from cratedig.errors import CratedigError
 @index_option
 @click.option("--output", required=True, metavar="FOLDER", help="Gets relations/, network.html and report.json.")
 @click.option("--effort", type=EFFORTS, help="Of `network`. Default: the last run's, else normal.")
+@click.option(
+    "--allow-incomplete", is_flag=True, help="End with 0 in place of 3, for a scheduler that reruns every failure."
+)
 @click.pass_context
 def nightly(
-    context: click.Context, arguments: tuple[str, ...], index_uri: str, output: str, effort: str | None
+    context: click.Context,
+    arguments: tuple[str, ...],
+    index_uri: str,
+    output: str,
+    effort: str | None,
+    allow_incomplete: bool,
 ) -> None:
     """Run index, network and graph, and stop at the first that fails.
 
@@ -43,7 +52,7 @@ def nightly(
         raise click.UsageError(str(error)) from error
     with job:
         status = run_night(job, steps, index_uri, folder)
-    context.exit(status)
+    context.exit(0 if allow_incomplete and status == INCOMPLETE else status)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ spec:
       - s3://my-music/catalog
       - --index=s3://my-cratedig/index
       - --output=s3://my-cratedig/results/nightly
+      - --allow-incomplete # else a night with one archived file is run three times; alert on report.json
     restartPolicy: # a second try takes up the saved work of the first
       type: OnFailure
       onFailureRetries: 2
@@ -28,7 +29,7 @@ spec:
     sparkConf: # as in conf/spark-cluster.conf, which says why
       spark.default.parallelism: "200"
       spark.sql.shuffle.partitions: "400"
-      spark.task.maxFailures: "8"
+      spark.task.maxFailures: "16"
       spark.stage.maxConsecutiveAttempts: "8"
     driver:
       cores: 1

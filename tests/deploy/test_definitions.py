@@ -14,7 +14,9 @@ from botocore.client import BaseClient
 from botocore.validate import ParamValidator
 from kubeflow_spark_api import models
 
+from cratedig import storage
 from cratedig.cli.main import cratedig, run
+from tests.reviewing import make_crate
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -31,6 +33,7 @@ ACTIONS = {
     "upload_part": "s3:PutObject",
     "complete_multipart_upload": "s3:PutObject",
     "abort_multipart_upload": "s3:AbortMultipartUpload",
+    "delete_object": "s3:DeleteObject",
     "delete_objects": "s3:DeleteObject",
 }
 
@@ -135,6 +138,7 @@ def test_the_job_takes_the_arguments_and_its_role_may_write_the_output(name, nig
     given = (nightly if job == "nightly" else cratedig.get_command(context, job)).make_context(job, arguments).params
     if job == "nightly":
         cratedig.get_command(context, "index").make_context("index", ["--index=any", *given["arguments"]])
+        assert given["allow_incomplete"]  # both schedulers run again whatever ends with another code than 0
     index_file = given["index_uri"].removeprefix("s3://") + "/file"
     assert allows(policy, "s3:GetObject", index_file)
     assert allows(policy, "s3:PutObject", index_file) == (job == "nightly")
@@ -160,25 +164,49 @@ def test_the_writers_policy_holds_just_the_actions_that_storage_calls():
     assert granted == {ACTIONS[call] for call in called}
 
 
-@pytest.mark.parametrize("policy", ["writer", "reader"])
-def test_no_policy_can_change_music_or_code(policy):
+@pytest.mark.parametrize("policy", ["writer", "reader", "reviewer"])
+def test_every_policy_reads_music_and_results_and_none_changes_music_or_code(policy):
+    assert allows(policy, "s3:GetObject", "my-music/catalog/a.mp3")
+    assert allows(policy, "s3:GetObject", "my-cratedig/results/nightly/report.json")
+    assert allows(policy, "s3:GetObject", "my-cratedig/code/nightly.py") == (policy != "reviewer")  # who runs no job
     for path in ("my-music/catalog/a.mp3", "my-cratedig/code/nightly.py"):
-        assert allows(policy, "s3:GetObject", path)
         assert not allows(policy, "s3:PutObject", path)
         assert not allows(policy, "s3:DeleteObject", path)
 
 
-def test_queries_stay_within_the_readers_policy(local_run, monkeypatch):
-    """Every request of these commands, with the test's one bucket read as the policy's two."""
+def record_needs(monkeypatch):
+    """Fills with the (action, path) of every request, with the test's one bucket read as the policies' two."""
     needed, send = set(), BaseClient._make_api_call
 
     def record(client, operation, request):
         for key in [item.get("Key") for item in request.get("Delete", {}).get("Objects", [request])]:
-            bucket = "my-music" if key and key.startswith("songs") else "my-cratedig"
+            bucket = "my-music" if key and key.startswith(("songs", "music")) else "my-cratedig"
             needed.add((ACTIONS[botocore.xform_name(operation)], f"{bucket}/{key}" if key else bucket))
         return send(client, operation, request)
 
     monkeypatch.setattr(BaseClient, "_make_api_call", record)
+    return needed
+
+
+def test_reviewing_stays_within_the_reviewers_policy(bucket, tmp_path, monkeypatch):
+    index, table = make_crate(bucket), tmp_path / "verdicts.csv"
+    results = f"{bucket}/results/queries/found.csv"
+    storage.write_bytes(
+        results, f"query,track,match\n{bucket}/music/song.flac,{bucket}/music/source.flac,true".encode()
+    )
+    table.write_text("query,track,verdict\nsong.flac,source.flac,confirmed\n")
+    needed = record_needs(monkeypatch)
+    for reviewed in ([results], []):
+        export = f"{bucket}/results/reviews/verdicts.csv"
+        assert run(["review", *reviewed, "--index", index, "--import", str(table), "--export", export]) == 0
+    assert any(action == "s3:PutObject" and "/index/verdicts/" in path for action, path in needed)
+    assert [need for need in needed if not allows("reviewer", *need)] == []
+    assert not allows("reviewer", "s3:PutObject", "my-cratedig/index/snapshots/0000000009.json")
+    assert not allows("reviewer", "s3:DeleteObject", "my-cratedig/index/verdicts/any.jsonl.gz")
+
+
+def test_queries_stay_within_the_readers_policy(local_run, monkeypatch):
+    needed = record_needs(monkeypatch)
     for command, output in (("samples", "folder/"), ("identify", "file.csv")):
         arguments = [local_run.songs, "--index", local_run.index, "--output", f"{local_run.results}/queries/{output}"]
         assert run([command, *arguments]) == 0

@@ -1,8 +1,9 @@
 """Index, network and graph in one application, and the one report that tells how the night went."""
 
 import time
+import uuid
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -12,12 +13,15 @@ from cratedig import storage
 from cratedig.cli import interrupts
 from cratedig.cli.job import Job
 from cratedig.cli.main import INCOMPLETE, attempt, invoke
+from cratedig.errors import NotFoundError, StorageError
 from cratedig.index.runs import collected_reports
-from cratedig.index.snapshot import Network, latest_snapshot
+from cratedig.index.snapshot import Network, latest_snapshot, read_snapshot
 from cratedig.spark.new_relations import count_new_relations
 from cratedig.spark.session import running_session
 from cratedig.spark.tasks import plain_errors
 from cratedig.tables.files import check_destination
+
+RERUN_WITHIN = timedelta(hours=1)  # a scheduler tries again within minutes, and the next night comes hours later
 
 
 def _now() -> str:
@@ -34,9 +38,16 @@ class NightReport(msgspec.Struct):
     errors: dict[str, str] = {}
     failures_by_cause: dict[str, int] = {}
     new_relations: dict[str, int] | None = None
+    since_snapshot: int | None = None
     seconds: dict[str, float] = {}
     index: dict[str, Any] | None = None
     network: dict[str, Any] | None = None
+
+    def is_continued(self) -> bool:
+        """Whether a run that starts now is another attempt at this night."""
+        if self.status == "incomplete" and self.finished:
+            return datetime.now(UTC) - datetime.fromisoformat(self.finished) < RERUN_WITHIN
+        return self.status != "ok"
 
 
 def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str) -> int:
@@ -49,8 +60,8 @@ def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str) -> 
             for arguments in steps:
                 if not night.step(arguments[0], partial(invoke, arguments)):
                     break
-        if "network" in reports and not interrupts.was_interrupted:
-            night.step("compare", night.compare)
+            if not interrupts.was_interrupted:  # also if `network` did not run: an earlier attempt's may have
+                night.step("compare", night.compare)
     return attempt(partial(night.end, reports), debug=job.debug)[0] or night.code
 
 
@@ -58,13 +69,16 @@ class _Night:
     def __init__(self, job: Job, index_uri: str, folder: str) -> None:
         self.job, self.index_uri, self.folder = job, index_uri, folder
         self.report, self.code, self.began = NightReport(), 0, time.monotonic()
+        self.name = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}_{uuid.uuid4().hex[:8]}"
 
     def begin(self) -> None:
         check_destination(f"{self.folder}/", [])
+        self.report.since_snapshot = self._left_unfinished_at()
         self._write()
 
     def start(self) -> None:
-        self.before = self._network()
+        self.report.since_snapshot, self.before = self._baseline()
+        self._write()  # so that a rerun finds the baseline, even if this run is killed
         self.spark = self.job.enter_context(running_session("nightly", master=self.job.master, verbose=self.job.debug))
 
     def step(self, name: str, work: Callable[[], int | None]) -> bool:
@@ -96,10 +110,38 @@ class _Night:
         report.failures_by_cause = report.index.pop("failures_by_cause") if report.index else {}
         self._write()
 
+    def _left_unfinished_at(self) -> int | None:
+        """The `since_snapshot` of an earlier attempt at this night."""
+        try:
+            earlier = msgspec.json.decode(storage.read_bytes(self._uri("report.json")), type=NightReport)
+            return earlier.since_snapshot if earlier.is_continued() else None
+        except NotFoundError:
+            return None
+        except (StorageError, ValueError) as error:
+            self.job.progress.warn(f"new_relations counts from now, since the last report cannot be read: {error}")
+            return None
+
+    def _baseline(self) -> tuple[int, Network | None]:
+        """The snapshot that relations count as new against, and its network."""
+        root, since = storage.normalize(self.index_uri), self.report.since_snapshot
+        if since == 0:
+            return 0, None
+        if since:
+            try:
+                return since, read_snapshot(root, since).network
+            except NotFoundError:
+                self.job.progress.warn(f"new_relations counts from now, since snapshot {since} is gone")
+        latest = latest_snapshot(root)
+        return (latest.number, latest.network) if latest else (0, None)
+
     def _network(self) -> Network | None:
         snapshot = latest_snapshot(storage.normalize(self.index_uri))
         return snapshot.network if snapshot else None
 
     def _write(self) -> None:
         text = msgspec.json.format(msgspec.json.encode(self.report)) + b"\n"
-        storage.write_bytes(storage.join(storage.normalize(self.folder), "report.json"), text)
+        storage.write_bytes(self._uri("reports", f"{self.name}.json"), text)
+        storage.write_bytes(self._uri("report.json"), text)
+
+    def _uri(self, *names: str) -> str:
+        return storage.join(storage.normalize(self.folder), *names)
