@@ -25,7 +25,11 @@ def test_the_strongest_edges_that_can_be_read_get_their_passages_within_the_size
     song, source = rising("song.flac", 300), rising("source.flac", 200)
     passage = {"query_start": 4.0, "query_end": 5.0, "track_start": 2.0, "track_end": 4.0, "tempo": 2.0}
     scored = [(song, 40, None), (song, 60, None), (song, 30, "confirmed"), (f"{tmp_path}/gone.flac", 90, None)]
-    edges = [vars(row(query, source, score, **passage)) | {"verdict": verdict} for query, score, verdict in scored]
+    edges = [
+        vars(row(query, source, score, **passage)) | {"verdict": verdict, "place": 0}
+        for query, score, verdict in scored
+    ]
+    edges.append(edges[2] | {"score": 80, "place": 1})  # an edge's second pair waits for the first of every edge
     warnings = []
     assert add_excerpts(edges, 90_000, LimitSettings(), warnings.append) == 2
     assert [edge["score"] for edge in edges if "sound" in edge] == [60, 30]

@@ -110,6 +110,11 @@ class TestByTrack:
         assert [node["id"] for node in data["nodes"]] == ["/mid", "/new", "/old"]
         assert [track["uri"] for track in data["tracks"]] == ["/a-reissue", "/mid", "/new", "/old"]
 
+    def test_a_page_names_the_copies_that_no_edge_does(self, graph, tmp_path):
+        write_graph(graph, str(tmp_path / "g.html"), GraphSettings(page_edges=1))
+        tracks = [(track["uri"], track["node"], track["copy"]) for track in page_data(tmp_path / "g.html")["tracks"]]
+        assert tracks == [("/a-reissue", "/old", 2), ("/mid", "/mid", 1), ("/old", "/old", 1)]
+
 
 def test_by_artist_a_cycle_converges_and_added_edges_are_not_sampling(spark):
     covers = [link("/cover", None, "/a-reissue"), Match(query="/alone", track="/old", score=1)]

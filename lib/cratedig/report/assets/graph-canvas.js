@@ -1,7 +1,10 @@
 // The drawing. force-graph lays it out, zooms and picks; this file says how it looks.
 
-const LABEL = { pixels: 12, characters: 32, most: 36 };
-const FAINT = 0.45;
+const LABEL_PIXELS = 12;
+const LABEL_CHARACTERS = 32; // of each part of a name, unless the pointer is on its node
+const MOST_LABELS = 36; // more would hide the edges
+const MARGIN_PIXELS = 36; // room for the label of a node at the rim
+const FAINT = 0.45; // the opacity of a node outside the selection
 const GROUND = "#11141a";
 const HIGHLIGHT = "#ffffff";
 const CLOSEST_FIT = 3; // so that a graph of two nodes does not fill the screen with them
@@ -31,8 +34,14 @@ function untangle(nodes) {
   }
 }
 
+function shortened(text) {
+  const letters = [...String(text)];
+  return letters.length <= LABEL_CHARACTERS ? text : `${letters.slice(0, LABEL_CHARACTERS - 1).join("")}…`;
+}
+
 // `view` says what stands out: `nodes` and `edges` (Sets, or null for all), the chosen `edge` and `hidden` relations.
-function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackground }) {
+// `freeHeight` gives the pixels from the top of the drawing that nothing covers.
+function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackground, freeHeight }) {
   let hovered = null;
   const usualOpacity = Math.min(Math.max(12 / Math.sqrt(edges.length), 0.2), 0.8); // a dense graph needs fainter lines
   const standsOut = (node) => !view.nodes || view.nodes.has(node) || node === hovered;
@@ -64,7 +73,7 @@ function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackgrou
   // The most influential names claim their space first, and zooming in makes room for the rest.
   function paintLabels(context, scale) {
     const taken = [];
-    const size = LABEL.pixels / scale;
+    const size = LABEL_PIXELS / scale;
     const [first, last] = [graph.screen2GraphCoords(0, 0), graph.screen2GraphCoords(graph.width(), graph.height())];
     const font = `500 ${size}px Inter, system-ui, sans-serif`;
     Object.assign(context, { font, textAlign: "center", textBaseline: "top", lineJoin: "round", lineWidth: size / 4 });
@@ -72,16 +81,14 @@ function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackgrou
     const rest = view.nodes ? nodes.filter((node) => !view.nodes.has(node)) : [];
     for (const node of new Set([...(hovered?.radius ? [hovered] : []), ...nodes.filter(standsOut), ...rest])) {
       if (node.x < first.x || node.x > last.x || node.y < first.y || node.y > last.y) continue;
-      const letters = [...(node === hovered ? node.label : node.name)];
-      const fits = node === hovered || letters.length <= LABEL.characters;
-      const text = fits ? letters.join("") : `${letters.slice(0, LABEL.characters - 1).join("")}…`;
+      const text = isolated(...(node === hovered ? new Set([...node.name, node.artist]) : node.name.map(shortened)));
       const box = { x: node.x, y: node.y + node.radius + size / 4, half: (context.measureText(text).width + size) / 2 };
       const collides = (other) => Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < 1.4 * size;
       if (taken.some(collides)) continue;
       context.fillStyle = standsOut(node) ? "#e9ecf2" : "#7d879a";
       context.strokeText(text, box.x, box.y);
       context.fillText(text, box.x, box.y);
-      if (taken.push(box) === LABEL.most) break;
+      if (taken.push(box) === MOST_LABELS) break;
     }
   }
 
@@ -98,8 +105,18 @@ function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackgrou
     if (!chosen.length) return;
     const among = new Set(chosen);
     const { x, y } = graph.getGraphBbox((node) => among.has(node));
-    const scale = Math.min((graph.width() - 150) / (x[1] - x[0]), (graph.height() - 70) / (y[1] - y[0]), CLOSEST_FIT);
-    graph.centerAt((x[0] + x[1]) / 2, (y[0] + y[1]) / 2, milliseconds).zoom(Math.max(scale, 0.02), milliseconds);
+    const [width, height] = [graph.width() - 4 * MARGIN_PIXELS, freeHeight() - 2 * MARGIN_PIXELS];
+    const scale = Math.max(Math.min(width / (x[1] - x[0]), height / (y[1] - y[0]), CLOSEST_FIT), 0.02);
+    const lift = (graph.height() - freeHeight()) / 2 / scale;
+    graph.centerAt((x[0] + x[1]) / 2, (y[0] + y[1]) / 2 + lift, milliseconds).zoom(scale, milliseconds);
+  }
+
+  // Moves the drawing up by as little as brings these nodes out from under the details.
+  function uncover(chosen) {
+    const rims = chosen.flatMap(({ x, y, radius }) => [y - radius, y + radius].map((rim) => graph.graph2ScreenCoords(x, rim).y));
+    const pixels = Math.min(Math.max(...rims) + MARGIN_PIXELS - freeHeight(), Math.min(...rims));
+    const { x, y } = graph.centerAt();
+    if (pixels > 0) graph.centerAt(x, y + pixels / graph.zoom(), MOVE_MS);
   }
 
   const graph = new ForceGraph(container)
@@ -139,5 +156,5 @@ function drawNetwork(container, nodes, edges, view, { onNode, onEdge, onBackgrou
   untangle(nodes);
   resize().graphData({ nodes, links: edges });
   new ResizeObserver(resize).observe(container);
-  return { graph, fit, redraw, zoomBy: (factor) => graph.zoom(graph.zoom() * factor, MOVE_MS / 2) };
+  return { graph, fit, uncover, redraw, zoomBy: (factor) => graph.zoom(graph.zoom() * factor, MOVE_MS / 2) };
 }

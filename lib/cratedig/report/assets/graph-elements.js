@@ -1,6 +1,4 @@
-// The page's data, its vocabulary and its shapes.
-
-const network = JSON.parse(document.getElementById("data").textContent);
+// The page's vocabulary and its shapes.
 
 const RELATIONS = {
   samples: { name: "Samples", verb: "samples", colour: "#8d99ae", dash: null, directed: true },
@@ -24,6 +22,13 @@ function shape(tag, attributes, ...children) {
 }
 
 const dot = (colour) => element("span", { className: "dot", style: `background: ${colour}` });
+
+// A line of a list. `name` and `subtitle` are lists of users' texts.
+function row(node, { name = node.name, subtitle = node.subtitle, count }, onclick) {
+  const lines = [element("span", { className: "line" }, ...namedEach(...name)), element("small", { className: "line" }, ...namedEach(...subtitle))];
+  const parts = [dot(node.colour), element("span", {}, ...lines), element("span", { className: "muted" }, count)];
+  return element("li", {}, element("button", { className: "row", title: isolated(...name, ...subtitle), onclick }, ...parts));
+}
 
 // The colour at `share` of the way from the oldest year to the newest.
 function yearColour(share) {

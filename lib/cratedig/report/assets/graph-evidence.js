@@ -1,73 +1,88 @@
-// An edge's evidence: the two timelines of each pair of tracks, with a ribbon from a passage to each use of it.
+// The evidence for a pair of tracks: their two timelines, with a ribbon from a passage to each use of it.
 
 const PASSAGE_COLOURS = ["#ffc15e", "#5aa9ff", "#ff7f6b", "#7bd88f", "#c58af9"];
-const TIMELINE = { width: 1000, height: 84, bar: 18, thinnest: 2 };
-const tracksByUri = new Map(network.tracks.map((track) => [track.uri, track]));
+const TIMELINE_WIDTH = 1000; // in the SVG's units, which stretch to the panel
+const TIMELINE_HEIGHT = 64; // pixels, of both bars and the ribbons between them
+const BAR_HEIGHT = 14; // pixels
+const THINNEST_BLOCK = 4; // in the SVG's units, so that a short sample in a long mix can be seen
+const TICK_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800];
+const MOST_TICKS = 7; // their labels fit across a phone
+const MOST_STARTS = 4; // a passage that plays more often is given by its first start and a count
 
-function evidenceFigures(edge) {
-  const pairs = new Map();
-  for (const passage of edge.evidence) {
-    const key = JSON.stringify([passage.query, passage.track]);
-    pairs.set(key, [...(pairs.get(key) ?? []), passage]);
-  }
-  const figures = [...pairs.values()].map(pairFigure);
-  if (edge.passages > edge.evidence.length) {
-    const note = `These are the best ${edge.evidence.length} of ${counted(edge.passages, "passage")}.`;
-    figures.push(element("p", { className: "muted" }, note));
-  }
-  return figures;
-}
+const passageColour = (number) => PASSAGE_COLOURS[number % PASSAGE_COLOURS.length];
 
-function pairFigure(passages) {
-  const [query, track] = [passages[0].query, passages[0].track].map((uri) => tracksByUri.get(uri));
-  const colour = (number) => PASSAGE_COLOURS[number % PASSAGE_COLOURS.length];
-  const { width, height, bar } = TIMELINE;
+// Each track's name and times stand on its own side of the timelines.
+function pairFigure(pair, remark) {
+  const { query, track, passages } = pair;
+  const [queryName, trackName] = distinctNames([query, track]);
   const timelines = shape(
     "svg",
-    { class: "timelines", viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: "none", "aria-hidden": true },
-    ...[0, height - bar].map((y) => shape("rect", { class: "whole", y, width, height: bar })),
-    ...passages.map((passage, number) => passageShapes(passage, query, track, colour(number))),
+    { class: "timelines", viewBox: `0 0 ${TIMELINE_WIDTH} ${TIMELINE_HEIGHT}`, height: TIMELINE_HEIGHT, preserveAspectRatio: "none", "aria-hidden": true },
+    ...[0, TIMELINE_HEIGHT - BAR_HEIGHT].map((y) => shape("rect", { class: "whole", y, width: TIMELINE_WIDTH, height: BAR_HEIGHT })),
+    ...passages.map((passage, number) => isPlaced(passage) && passageShapes(passage, query, track, passageColour(number))).filter(Boolean),
   );
-  const facts = passages.map((passage, number) => passageFacts(passage, colour(number)));
-  return element("figure", {}, lane(query), timelines, lane(track), element("figcaption", {}, ...facts));
+  const facts = passages.map((passage, number) =>
+    element("p", { className: "passage" }, dot(passageColour(number)), ...changesOf(passage).map((fact) => element("span", {}, fact))),
+  );
+  const silence = network.sounds > 0 && !pair.sound && element("p", { className: "muted" }, "This pair has no excerpt.");
+  return element(
+    "figure",
+    {},
+    remark,
+    lane(pair, "query", queryName, queryTimes),
+    ticks(query.seconds, "above"),
+    timelines,
+    ticks(track.seconds, "below"),
+    lane(pair, "track", trackName, (passage) => `${clock(passage.track_start)}–${clock(passage.track_end)}`),
+    element("figcaption", {}, ...facts, silence),
+  );
 }
 
-function lane(track) {
-  const name = element("span", { title: track.uri }, named(track.label), track.year && ` (${track.year})`);
-  return element("div", { className: "lane" }, name, element("small", {}, clock(track.seconds)));
+function lane(pair, side, name, timesOf) {
+  const file = pair[side];
+  const label = element("span", { className: "name", title: isolated(file.uri) }, ...namedEach(...new Set([...name, file.artist, file.year])));
+  const times = pair.passages.map(
+    (passage, number) => isPlaced(passage) && element("span", { className: "times" }, dot(passageColour(number)), timesOf(passage)),
+  );
+  return element("div", { className: "lane" }, element("div", {}, playButton(pair, side), label), ...times);
 }
 
-const startsOf = (passage) => (passage.occurrences?.length ? passage.occurrences : [passage.query_start]);
-const isPlaced = (passage) => passage.query_start != null && passage.track_start != null;
+function queryTimes(passage) {
+  const starts = startsOf(passage);
+  const count = Math.max(passage.count ?? 1, starts.length);
+  if (count === 1) return `${clock(passage.query_start)}–${clock(passage.query_end)}`;
+  const isListed = starts.length === count && count <= MOST_STARTS;
+  return `${figure(count)} times, ${isListed ? `at ${starts.map(clock).join(", ")}` : `from ${clock(Math.min(...starts))}`}`;
+}
+
+function ticks(seconds, side) {
+  const step = TICK_SECONDS.find((each) => seconds / each < MOST_TICKS) ?? 3600 * Math.ceil(seconds / 3600 / MOST_TICKS);
+  const tick = (at) => {
+    const className = at === 0 ? "first" : at / seconds > 0.95 ? "last" : "";
+    return element("span", { className, style: `left: ${(100 * at) / seconds}%` }, clock(at).slice(0, -2));
+  };
+  const marks = Array.from({ length: Math.floor(seconds / step) + 1 }, (_, number) => tick(number * step));
+  return element("div", { className: `ticks ${side}`, ariaHidden: "true" }, ...marks);
+}
 
 function passageShapes(passage, query, track, colour) {
-  const group = shape("g", { fill: colour });
-  if (!isPlaced(passage)) return group;
-  const { width, height, bar, thinnest } = TIMELINE;
+  const shapes = shape("g", { fill: colour });
   const place = (start, seconds, whole) => {
-    const left = (width * start) / whole.seconds;
-    return [left, left + Math.max((width * seconds) / whole.seconds, thinnest)];
+    const left = (TIMELINE_WIDTH * start) / whole.seconds;
+    return [left, left + Math.max((TIMELINE_WIDTH * seconds) / whole.seconds, THINNEST_BLOCK)];
   };
   const block = (kind, [left, right], y, tip) =>
-    shape("rect", { class: kind, x: left, y, width: right - left - 1, height: bar }, shape("title", {}, tip));
+    shape("rect", { class: kind, x: left, y, width: right - left - 1, height: BAR_HEIGHT }, shape("title", {}, tip));
   const source = place(passage.track_start, passage.track_end - passage.track_start, track);
-  const [top, middle, bottom] = [bar, height / 2, height - bar];
+  const [top, middle, bottom] = [BAR_HEIGHT, TIMELINE_HEIGHT / 2, TIMELINE_HEIGHT - BAR_HEIGHT];
   const starts = startsOf(passage);
   for (const start of starts) {
     const use = place(start, passage.query_end - passage.query_start, query);
     const ribbon = `M${use[0]},${top} C${use[0]},${middle} ${source[0]},${middle} ${source[0]},${bottom} H${source[1] - 1}
       C${source[1] - 1},${middle} ${use[1] - 1},${middle} ${use[1] - 1},${top} Z`;
     const opacity = 0.3 / Math.sqrt(starts.length);
-    group.append(shape("path", { d: ribbon, opacity }), block("in-query", use, 0, clock(start)));
+    shapes.append(shape("path", { d: ribbon, opacity }), block("in-query", use, 0, clock(start)));
   }
-  group.append(block("in-track", source, bottom, clock(passage.track_start)));
-  return group;
-}
-
-function passageFacts(passage, colour) {
-  const plays = passage.count > 1 ? `${figure(passage.count)} times from` : "once at";
-  const span = `${clock(passage.track_start)}–${clock(passage.track_end)}`;
-  const facts = [isPlaced(passage) && `${span} plays ${plays} ${clock(passage.query_start)}`, ...changesOf(passage)];
-  const spans = facts.filter(Boolean).map((fact) => element("span", {}, fact));
-  return element("p", { className: "passage" }, dot(colour), ...spans);
+  shapes.append(block("in-track", source, bottom, clock(passage.track_start)));
+  return shapes;
 }

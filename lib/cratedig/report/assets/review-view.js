@@ -10,8 +10,6 @@ const RULED_CLAIMS = { confirmed: "samples", replayed: "replays", reversed: "is 
 const VERDICTS = ["confirmed", "reversed", "replayed", "rejected"];
 
 const all = (selector) => [...document.querySelectorAll(selector)];
-const fileName = (file) => file.uri.split("/").at(-1);
-const titleOf = (file) => file.title ?? fileName(file);
 const relationName = (relation) => relation.replaceAll("_", " ");
 const isSampling = (relation) => relation === "samples" || relation === "undirected";
 // Confirming a relation that has no direction leaves it as it is.

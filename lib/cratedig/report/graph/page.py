@@ -8,14 +8,16 @@ from typing import Any
 import msgspec
 import pyarrow as pa
 
+from cratedig.report.folding import PLAIN_LETTERS
 from cratedig.report.page_assets import asset, licence_comment, script_hash
+from cratedig.results import PASSAGE_SCHEMA
 
 SCRIPTS = (
-    *("vendor/force-graph.min.js", "elements.js", "graph-elements.js"),
-    *("graph-evidence.js", "graph-sound.js", "graph-canvas.js", "graph.js"),
+    *("vendor/force-graph.min.js", "elements.js", "graph-elements.js", "graph-model.js", "graph-search.js"),
+    *("graph-sound.js", "graph-evidence.js", "graph-details.js", "graph-legend.js", "graph-canvas.js", "graph.js"),
 )
-OF_THE_EDGE = ("source", "target", "relation", "weight", "passages", "verdict", "sound")
-# Gives some of the edges a `sound`.
+OF_THE_EDGE = ("source", "target", "relation", "weight", "passages", "verdict")
+# Gets the best passage of each pair of tracks, and gives some of them a `sound`.
 AddSound = Callable[[list[dict[str, Any]]], object]
 
 
@@ -30,16 +32,17 @@ def render_graph_page(
     add_sound: AddSound | None = None,
 ) -> str:
     """The tables hold the part to show; the counts are those of the whole graph."""
-    rows = edges.to_pylist()
+    rows = [_in_pairs(edge) for edge in edges.to_pylist()]
     if add_sound:
-        add_sound(rows)
+        _give_sound(rows, add_sound)
     data = {
         "by": by,
         "nodeCount": node_count,
         "edgeCount": edge_count,
-        "sounds": sum("sound" in edge for edge in rows),
+        "sounds": sum(bool(pair.get("sound")) for edge in rows for pair in edge["pairs"]),
+        "plainLetters": PLAIN_LETTERS,
         "nodes": nodes.to_pylist(),
-        "edges": [_with_evidence(edge) for edge in rows],
+        "edges": rows,
         "tracks": tracks.to_pylist(),
     }
     script = ";\n".join(map(asset, SCRIPTS))
@@ -53,7 +56,25 @@ def render_graph_page(
     )
 
 
-def _with_evidence(edge: dict[str, Any]) -> dict[str, Any]:
-    summary = {name: edge.pop(name) for name in OF_THE_EDGE if name in edge}
+def _in_pairs(edge: dict[str, Any]) -> dict[str, Any]:
+    """The edge with its passages grouped by the two files that they join, the best first."""
+    summary = {name: edge.pop(name, None) for name in OF_THE_EDGE}
     others = json.loads(edge.pop("other_passages") or "[]")
-    return summary | {"evidence": [edge, *others]}
+    pairs: dict[tuple[str, str], dict[str, Any]] = {}
+    for passage in (edge, *others):
+        query, track = passage.pop("query"), passage.pop("track")
+        pairs.setdefault((query, track), {"query": query, "track": track, "passages": []})["passages"].append(passage)
+    return summary | {"pairs": list(pairs.values())}
+
+
+def _give_sound(edges: list[dict[str, Any]], add_sound: AddSound) -> None:
+    pairs, offered = [], []
+    for edge in edges:
+        for place, pair in enumerate(edge["pairs"]):
+            about = {"relation": edge["relation"], "verdict": edge["verdict"], "place": place}
+            pairs.append(pair)
+            # JSON from Spark leaves out the fields that are null.
+            offered.append(dict.fromkeys(PASSAGE_SCHEMA.names) | pair["passages"][0] | pair | about)
+    add_sound(offered)
+    for pair, passage in zip(pairs, offered, strict=True):
+        pair["sound"] = passage.get("sound")

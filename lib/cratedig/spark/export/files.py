@@ -18,6 +18,7 @@ from cratedig.tables.files import check_destination, ending, is_folder, replacin
 
 XML_WRITERS = {".graphml": write_graphml, ".gexf": write_gexf}
 NODE_ORDER, EDGE_ORDER = ["id"], ["source", "target", "relation"]
+MOST_COPIES = 50  # of one recording on the page; a jingle can have thousands
 
 
 def check_graph_output(output: str, *, audio: bool = False) -> None:
@@ -65,12 +66,20 @@ def _page(graph: Graph, most_edges: int, add_sound: AddSound | None) -> str:
     return render_graph_page(
         nodes=_rows_among(graph.nodes, ends, "id").sort_by("id"),
         edges=edges.sort_by([(column, "ascending") for column in EDGE_ORDER]),
-        tracks=_rows_among(graph.tracks, files, "uri").sort_by("uri"),
+        tracks=_with_copies(graph.tracks, files).sort_by("uri"),
         by=graph.by,
         node_count=graph.node_count,
         edge_count=graph.edge_count,
         add_sound=add_sound,
     )
+
+
+def _with_copies(tracks: DataFrame, files: DataFrame) -> pa.Table:
+    """The tracks that `files` names, and the earliest copies of their recordings."""
+    named = tracks.join(F.broadcast(files), "uri", "left_semi")
+    earliest = tracks.where(F.col("copy") <= MOST_COPIES)
+    copies = earliest.join(F.broadcast(named.select("recording")), "recording", "left_semi")
+    return copies.unionByName(named.where(F.col("copy") > MOST_COPIES)).toArrow()
 
 
 def _rows_among(frame: DataFrame, keys: DataFrame, column: str) -> pa.Table:

@@ -35,7 +35,7 @@ class Graph:
 
     nodes: DataFrame
     edges: DataFrame
-    tracks: DataFrame  # uri, label, year, seconds: the files that the evidence names
+    tracks: DataFrame  # every file, with its tags and its place among the recordings and the nodes
     by: str
     node_count: int
     edge_count: int
@@ -97,7 +97,7 @@ def build_graph(
     return Graph(
         nodes=nodes,
         edges=edges,
-        tracks=files.select("uri", "label", "year", "seconds"),
+        tracks=files.select("uri", "artist", "title", "year", "seconds", "recording", "copy", "node", "own_node"),
         by=by,
         node_count=nodes.count(),
         edge_count=edges.count(),
@@ -133,6 +133,7 @@ def _place_files(tracks: DataFrame, copies: DataFrame, by: str) -> DataFrame:
         F.col("year").cast("int"),
         F.col("seconds").cast("double"),
         F.first("uri").over(all_copies).alias("recording"),
+        F.row_number().over(earliest_first).alias("copy"),
         F.count("*").over(all_copies).alias("copies"),
     )
     name = F.coalesce("title", F.substring_index("uri", "/", -1))
