@@ -71,10 +71,10 @@ def export_graph(
         )
 
 
-def _add_sound(job: Job, edges: list[dict[str, Any]]) -> None:
+def _add_sound(job: Job, pairs: list[dict[str, Any]]) -> None:
     from cratedig.report.graph.excerpts import add_excerpts
 
     job.progress.start("Cutting excerpts")
     megabytes = job.settings.graph.audio_mb
-    added = add_excerpts(edges, megabytes * 1e6, job.settings.limits, job.progress.warn)
-    job.say(f"The page plays {added:,} of {count(len(edges), 'edge')}, within graph.audio_mb = {megabytes:g}.")
+    added = add_excerpts(pairs, megabytes * 1e6, job.settings.limits, job.progress.warn)
+    job.say(f"The page plays {added:,} of {count(len(pairs), 'pair')}, within graph.audio_mb = {megabytes:g}.")
