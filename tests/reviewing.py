@@ -13,7 +13,8 @@ from cratedig.index.snapshot import Network, commit
 from cratedig.index.verdicts import Entry
 from cratedig.results import RESULT_SCHEMA, Match, result_table
 from cratedig.review.desk import open_desk
-from cratedig.review.pairs import Filter
+from cratedig.review.filters import Filter
+from cratedig.tables.writing import write_table
 from tests.crates import add_tracks, cut, music, name_of, put, sampling
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $script =2+2"
@@ -42,6 +43,12 @@ def store_network(root, table):
     with leased_run(root, "network") as lease:
         file = write_parquet(root, "relations", lease.name, [table], RESULT_SCHEMA)
         commit(root, base, lease.name, network=Network("normal", 0.01, base.catalog.edition, (), (), (file,), {}))
+
+
+def write_results(path, rows):
+    table = result_table(rows)
+    write_table(table.to_batches(), table.schema, str(path))
+    return str(path)
 
 
 def make_crate(folder):

@@ -17,8 +17,8 @@ from cratedig.index.snapshot import Network, commit
 from cratedig.results import RESULT_SCHEMA
 from cratedig.review.catalog import TRACKS
 from cratedig.review.desk import Remark
+from cratedig.review.filters import Filter
 from cratedig.review.importing import import_verdicts
-from cratedig.review.pairs import Filter
 from cratedig.spark.tables import PART_ROWS
 from tests.reviewing import desk_of, make_crate
 

@@ -10,18 +10,11 @@ from cratedig.index.vacuum import vacuum
 from cratedig.index.verdicts import VerdictLog
 from cratedig.results import Match, result_table
 from cratedig.review.desk import Remark
-from cratedig.review.pairs import Filter
-from cratedig.tables.writing import write_table
+from cratedig.review.filters import Filter
 from tests.crates import add_tracks
-from tests.reviewing import desk_of, exported, listed, make_crate, row, store_network, verdicts_in
+from tests.reviewing import desk_of, exported, listed, make_crate, row, store_network, verdicts_in, write_results
 
 OTHER = "Café; other"
-
-
-def write_results(path, rows):
-    table = result_table(rows)
-    write_table(table.to_batches(), table.schema, str(path))
-    return str(path)
 
 
 def test_filters_and_orders(root):
@@ -34,6 +27,10 @@ def test_filters_and_orders(root):
             ({"verdict": "none"}, ["third", "song"]),
             ({"verdict": "rejected"}, [OTHER]),
             ({"artist": "BJORK"}, [OTHER, "song"]),
+            ({"artist": " ensemble  bjørk "}, [OTHER, "song"]),
+            ({"text": "cafe late"}, [OTHER]),
+            ({"text": "onerror THIRD.flac"}, ["third"]),
+            ({"text": "music"}, []),
             ({"artist": "middle"}, ["third", "song"]),
             ({"artist": "%' OR 1=1 --"}, []),
             ({"min_year": 1995}, [OTHER]),
@@ -77,19 +74,49 @@ def test_a_bad_cell_in_the_results_is_named(root, tmp_path):
         pass
 
 
+def overrule(desk, pair_id, verdict, **more):
+    opposed = desk.remark(pair_id, Remark(verdict, **more))["opposed"]
+    return desk.remark(pair_id, Remark(verdict, overrules=tuple(each["id"] for each in opposed), **more))
+
+
 def test_two_reviewers_see_each_other_and_neither_a_comment_nor_an_undo_erases_the_other(root):
     with desk_of(root) as first, desk_of(root, reviewer="second") as second:
         ours, theirs = (listed(desk)["song"]["id"] for desk in (first, second))
         mistake = first.remark(ours, Remark("rejected"))["entry"]
-        second.remark(theirs, Remark("confirmed"))
+        overrule(second, theirs, "confirmed")
+        assert list(listed(first, verdict="disputed")) == ["song"]
         first.remark(ours, Remark(comment="=the snare"))
         pair = first.remark(ours, Remark(undoes=mistake))["pair"]
         assert (pair["verdict"], [each["reviewer"] for each in pair["history"]]) == ("confirmed", ["second", "first"])
-        assert list(listed(second, verdict="confirmed")) == ["song"]
+        assert list(listed(second, verdict="confirmed")) == ["song"] and not listed(second, verdict="disputed")
         (line,) = exported(root)
         assert (line["verdict"], line["reviewer"], line["comment"]) == ("confirmed", "second", "'=the snare")
         second.remark(theirs, Remark(""))
         assert list(listed(first, verdict="confirmed")) == []
+
+
+def test_leave_to_overrule_holds_only_for_the_verdict_that_was_shown_and_agreeing_ends_a_dispute(root, tmp_path):
+    def results(name, query, track):
+        return write_results(tmp_path / name, [row(query, track)])
+
+    with (
+        desk_of(root, results("one.csv", "/a", "/b")) as first,
+        desk_of(root, results("turned.csv", "/b", "/a"), "second") as second,
+    ):
+        shown = first.remark(1, Remark("replayed"))["entry"]
+        first.remark(1, Remark("confirmed"))
+        refused = second.remark(1, Remark("rejected", overrules=(shown,)))
+        assert [each["verdict"] for each in refused["opposed"]] == ["reversed"] and "entry" not in refused
+        assert overrule(second, 1, "confirmed")["tally"].disputed == 1
+        assert second.remark(1, Remark("reversed"))["tally"].disputed == 0
+
+
+def test_a_duplicate_that_one_confirms_and_another_calls_a_sample_is_disputed(root, tmp_path):
+    results = write_results(tmp_path / "r.csv", [row("/a", "/b", relation="duplicate")])
+    with desk_of(root, results) as first, desk_of(root, results, "second") as second:
+        first.remark(1, Remark("confirmed"))
+        overrule(second, 1, "confirmed", relation="samples")
+    assert exported(root)[0]["dissent"] == "first: confirmed as duplicate"
 
 
 def test_verdicts_outlive_a_new_name_upkeep_and_a_search_that_misses_the_pair(tmp_path):

@@ -43,7 +43,9 @@ def test_only_the_page_at_its_own_address_is_answered(root):
         assert status("/secret/pairs/1", **reject, Origin="http://127.0.0.1:9") == 403
         for path in ("static/review.js", "pairs/99/passages/0", "pairs/1/passages/9", f"pairs/{'9' * 50}/passages/0"):
             assert status(f"/secret/{path}") == 404
-        assert status("/secret/pairs?order=1;drop") == status("/secret/pairs?min_year=late") == 400
+        for bad in ("order=1;drop", "min_year=late", f"max_year={10**30}", "min_score=nan", f"after={10**30}", "a=1"):
+            assert status(f"/secret/pairs?{bad}") == 400
+        assert status("/secret/pairs?min_year=+1990+&min_score=1,5&artist=%00%27") == 200
         assert status("/secret/pairs/1", "POST", {"verdict": "maybe"}, Origin=OWN) == 400
         assert exported(root) == []
         assert status("/secret/pairs/1", **reject, Origin=OWN) == 200

@@ -7,6 +7,7 @@ import pytest
 from cratedig.cli.main import run
 from cratedig.index.verdicts import VerdictLog
 from cratedig.review.desk import Remark
+from tests.crates import add_tracks
 from tests.reviewing import desk_of, exported, listed, verdicts_in
 
 TABLE = """Query,TRACK,Verdict
@@ -78,13 +79,53 @@ def test_an_export_moves_to_another_index_with_who_and_when(crate, root, take, t
     assert [each.comment for each in VerdictLog(elsewhere).entries] == ['-1, "flat"']
 
 
-def test_an_old_export_overrules_only_where_it_was_edited(root, take, tmp_path):
-    take(TABLE, "--reviewer", "earlier")
+def rule(root, stem, verdict, reviewer):
+    """On the page, overruling whoever differs."""
+    with desk_of(root, reviewer=reviewer) as desk:
+        pair = listed(desk)[stem]
+        desk.remark(pair["id"], Remark(verdict, overrules=tuple(each["id"] for each in pair["opinions"])))
+
+
+@pytest.fixture
+def sheet(root, take, tmp_path):
+    """An export of verdicts that were given long ago."""
+    header, *lines = TABLE.splitlines()
+    take("\n".join([f"{header},time", *(f"{line},2020-01-02T03:04:05Z" for line in lines)]), "--reviewer", "earlier")
     exported(root)
-    edited = (tmp_path / "verdicts.csv").read_text().replace("rejected", "replayed")
-    with desk_of(root) as desk:
-        desk.remark(listed(desk)["song"]["id"], Remark("rejected"))
+    return (tmp_path / "verdicts.csv").read_text()
+
+
+def standing(root):
+    return [(each["verdict"], each["reviewer"]) for each in exported(root)]
+
+
+@pytest.mark.parametrize("time_column", ["time", "ignored"])
+def test_an_old_export_overrules_only_where_it_was_edited_and_only_once(root, take, sheet, time_column, capsys):
+    edited = sheet.replace("rejected", "replayed").replace(",time,", f",{time_column},")
+    rule(root, "song", "rejected", "first")
+    assert take(edited) == 0 and "this overrules earlier" in capsys.readouterr().err
+    assert standing(root) == [("replayed", "typist"), ("rejected", "first"), ("reversed", "earlier")]
+    rule(root, "Café; other", "confirmed", "second")
     assert take(edited) == 0
-    assert [(each["verdict"], each["reviewer"]) for each in exported(root)] == [
-        *(("replayed", "typist"), ("rejected", "first"), ("reversed", "earlier"))
-    ]
+    assert standing(root) == [("confirmed", "second"), ("rejected", "first"), ("reversed", "earlier")]
+
+
+def test_an_edit_may_correct_itself_but_does_not_overrule_what_its_author_never_saw(root, take, sheet, capsys):
+    rule(root, "song", "rejected", "first")
+    take(sheet.replace("rejected", "reversed"))
+    assert take(sheet.replace("rejected", "replayed").replace("confirmed", "replayed")) == 0
+    assert "line 3: first has ruled on this pair since" in capsys.readouterr().err
+    assert standing(root)[:2] == [("replayed", "typist"), ("rejected", "first")]
+
+
+def test_a_comment_that_was_imported_does_not_come_back_over_a_later_one(root, take):
+    for comment in ("old", "new", "old"):
+        take(f"query,track,verdict,comment\nsong,source,,{comment}\n")
+    assert exported(root)[0]["comment"] == "new"
+
+
+def test_without_a_network_the_advice_is_to_give_the_results(crate, tmp_path, capsys):
+    root = add_tracks(f"{tmp_path}/bare", [f"{crate}/music/third.flac"]).uri
+    (tmp_path / "table.csv").write_text(TABLE)
+    assert run(["review", "--index", root, "--import", f"{tmp_path}/table.csv"]) == 1
+    assert "give the table that `samples` wrote" in capsys.readouterr().err

@@ -7,10 +7,12 @@ from typing import Any, Literal
 
 import msgspec
 
-from cratedig.errors import NotFoundError
-from cratedig.index.verdicts import Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
+from cratedig.errors import NotFoundError, UsageError
+from cratedig.index.verdicts import WITHDRAWN, Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
 from cratedig.review.catalog import Catalog
-from cratedig.review.pairs import PAGE_PAIRS, Filter, Pairs, sides_of
+from cratedig.review.disputes import dissent, opinions, opposing, verdict_text
+from cratedig.review.filters import Filter
+from cratedig.review.pairs import PAGE_PAIRS, Pairs, Tally, sides_of
 from cratedig.review.rows import network_rows, result_rows
 from cratedig.review.scratch import Row, Scratch, scratch_database
 from cratedig.search.handle import Index
@@ -24,6 +26,7 @@ class Remark(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     relation: Literal["samples"] | None = None
     comment: str | None = None
     undoes: str | None = None
+    overrules: tuple[str, ...] = ()  # the ids of the others' verdicts that the reviewer has been told of
 
 
 class Desk:
@@ -37,6 +40,8 @@ class Desk:
         rows = result_rows(results, warn) if results else network_rows(index)
         self.pairs = Pairs(scratch, rows, indexed_only=not results)
         self._histories: dict[PairKey, History] = {}
+        self._revision = 0  # rises with each change, so that the page can tell an answer that came late
+        self._tally: Tally | None = None
         self._take_in_log()
         if not results:
             rulings = [history.ruling for history in self._histories.values() if history.ruling]
@@ -49,24 +54,38 @@ class Desk:
                 self._take_in_log()
             pairs = self.pairs.page(wanted)
             page = {"pairs": [self._shown(pair) for pair in pairs], "more": len(pairs) == PAGE_PAIRS}
-            if wanted.after is None:
-                page |= {"count": self.pairs.count(wanted), "tally": self.pairs.tally()}
-            return page
+            return page | self._totals() | (self.pairs.count(wanted) if wanted.after is None else {})
+
+    def pair(self, pair_id: int) -> dict[str, Any]:
+        """One pair, with what other reviewers have said up to now."""
+        with self._lock:
+            self._catch_up()
+            return {"pair": self._shown(self._require(pair_id))} | self._totals()
 
     def pair_with_passages(self, pair_id: int) -> tuple[Row, list[Row]]:
         with self._lock:
             return self._require(pair_id), self.pairs.passages([pair_id])[pair_id]
 
     def remark(self, pair_id: int, remark: Remark) -> dict[str, Any]:
-        """Save it in the index, and only then answer with the `entry` that an undo names."""
+        """Save it in the index, and only then answer with the `entry` that an undo names.
+
+        A verdict that would overrule another reviewer unawares is not saved. The answer then has `opposed` instead.
+        """
         with self._lock:
-            if self._log.refresh(recent=True):
-                self._take_in_log()
+            self._catch_up()
             pair = self._require(pair_id)
-            passages = self.pairs.passages([pair_id])[pair_id] if remark.verdict else []
-            entry = self.new_entry(pair, passages, **msgspec.structs.asdict(remark))
-            self.save([entry])
-            return {"entry": entry.id, "pair": self._shown(pair), "tally": self.pairs.tally()}
+            said = {name: getattr(remark, name) for name in ("verdict", "relation", "comment", "undoes")}
+            entry = self.new_entry(pair, self.pairs.passages([pair_id])[pair_id] if remark.verdict else [], **said)
+            held = opinions(self.history(pair))
+            if remark.verdict == WITHDRAWN and any(each.reviewer != self.reviewer for each in held):
+                raise UsageError("another reviewer has a verdict on this pair: undo yours, or give another")
+            opposed = opposing(self.history(pair), entry) if remark.verdict else []
+            if any(each.id not in remark.overrules for each in opposed):
+                outcome: dict[str, Any] = {"opposed": [_said(each, pair) for each in opposed]}
+            else:
+                self.save([entry])
+                outcome = {"entry": entry.id}
+            return outcome | {"pair": self._shown(pair)} | self._totals()
 
     def history(self, pair: Row) -> History:
         return self._histories.get(frozenset(sides_of(pair)), History())
@@ -87,6 +106,10 @@ class Desk:
         earlier = [entry for key in keys for entry in self._histories.get(key, History()).entries]
         self._stand(dict.fromkeys(keys, History()) | histories([*earlier, *entries], {}))
 
+    def _catch_up(self) -> None:
+        if self._log.refresh(recent=True):
+            self._take_in_log()
+
     def _take_in_log(self) -> None:
         entries = self._log.entries
         current = histories(entries, self._catalog.digests(loose_files(entries)))
@@ -95,6 +118,11 @@ class Desk:
     def _stand(self, changed: dict[PairKey, History]) -> None:
         self._histories |= changed
         self.pairs.mark(changed)
+        self._revision, self._tally = self._revision + 1, None
+
+    def _totals(self) -> dict[str, Any]:
+        self._tally = self._tally or self.pairs.tally()
+        return {"tally": self._tally, "revision": self._revision}
 
     def _require(self, pair_id: int) -> Row:
         if pair := self.pairs.get(pair_id):
@@ -113,16 +141,16 @@ class Desk:
             "verdict": ruling and verdict_for(ruling, query),
             "ruledRelation": ruling and ruling.relation,
             "comment": history.comment,
-            "history": [
-                {
-                    "reviewer": each.reviewer,
-                    "time": each.time,
-                    "verdict": verdict_for(each, query),
-                    "comment": each.comment,
-                }
-                for each in history.entries
-            ],
+            "disputed": bool(dissent(history)),
+            "opinions": [_said(each, pair) for each in opinions(history)],
+            "history": [_said(each, pair) for each in history.entries],
+            "revision": self._revision,
         }
+
+
+def _said(entry: Entry, pair: Row) -> dict[str, Any]:
+    said = {name: getattr(entry, name) for name in ("id", "reviewer", "time", "comment")}
+    return said | {"verdict": verdict_text(entry, sides_of(pair)[0])}
 
 
 @contextmanager

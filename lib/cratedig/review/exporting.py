@@ -4,13 +4,15 @@ from datetime import datetime
 
 import pyarrow as pa
 
-from cratedig.index.verdicts import VerdictLog, histories, loose_files
+from cratedig.index.verdicts import Entry, History, VerdictLog, histories, loose_files
 from cratedig.review.catalog import Catalog
+from cratedig.review.disputes import dissent, verdict_text
 from cratedig.review.scratch import scratch_database
 from cratedig.search.handle import Index
 
 COLUMNS = pa.schema(
     dict.fromkeys(("query", "track", "verdict", "relation", "reviewer", "time", "comment"), pa.string())
+    | {"disputed": pa.bool_(), "dissent": pa.string()}
 )
 
 
@@ -20,14 +22,26 @@ def verdict_table(index: Index) -> pa.Table:
     with scratch_database() as scratch:
         catalog = Catalog(scratch, index)
         found = histories(entries, catalog.digests(loose_files(entries))).values()
-        said = [(each.ruling or each.entries[-1], each.comment) for each in found if each.ruling or each.comment]
+        said = [(each.ruling or each.entries[-1], each) for each in found if each.ruling or each.comment]
         names = catalog.current_names(entry for entry, _ in said)
     rows = [
-        (query, track, entry.verdict or None, entry.relation, entry.reviewer, time_text(entry.time), comment or None)
-        for (entry, comment), (query, track) in zip(said, names, strict=True)
+        {"query": query, "track": track} | _cells(entry, history)
+        for (entry, history), (query, track) in zip(said, names, strict=True)
     ]
-    table = pa.Table.from_pylist([dict(zip(COLUMNS.names, row, strict=True)) for row in rows], COLUMNS)
-    return table.sort_by([("query", "ascending"), ("track", "ascending")])
+    return pa.Table.from_pylist(rows, COLUMNS).sort_by([("query", "ascending"), ("track", "ascending")])
+
+
+def _cells(entry: Entry, history: History) -> dict[str, object]:
+    overruled = [f"{each.reviewer}: {verdict_text(each, entry.sides[0])}" for each in dissent(history)]
+    return {
+        "verdict": entry.verdict or None,
+        "relation": entry.relation,
+        "reviewer": entry.reviewer,
+        "time": time_text(entry.time),
+        "comment": history.comment or None,
+        "disputed": bool(overruled),
+        "dissent": "; ".join(overruled) or None,
+    }
 
 
 def time_text(time: datetime) -> str:

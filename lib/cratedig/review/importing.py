@@ -4,6 +4,7 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import dropwhile
 
 from msgspec.structs import replace
 
@@ -11,6 +12,7 @@ from cratedig import storage
 from cratedig.evaluation.truth import verdict_word
 from cratedig.index.verdicts import VERDICTS, Entry, History, PairKey, verdict_for
 from cratedig.review.desk import Desk
+from cratedig.review.disputes import opposing
 from cratedig.review.exporting import time_text
 from cratedig.review.naming import Fit, fitting_pairs
 from cratedig.review.pairs import sides_of
@@ -25,7 +27,9 @@ RELATIONS = ("samples", "undirected", "shared_source", "duplicate", "contains")
 class Imported:
     saved: int = 0
     unchanged: int = 0
+    unknown: int = 0  # rows that name no pair under review
     problems: list[str] = field(default_factory=list)  # a line for each row that was left out
+    disputes: list[str] = field(default_factory=list)  # a line for each saved verdict that overrules another reviewer
 
 
 def import_verdicts(desk: Desk, location: str, warn: Warn) -> Imported:
@@ -34,7 +38,7 @@ def import_verdicts(desk: Desk, location: str, warn: Warn) -> Imported:
     said = [record for record in records if verdict_word(record) or record.text("comment")]
     fits = fitting_pairs(desk.scratch, [(record.text("query"), record.text("track")) for record in said])
     passages = desk.pairs.passages({found[0].pair["id"] for found in fits if found})
-    outcome, entries = Imported(), []
+    outcome, entries = Imported(unknown=sum(not found for found in fits)), []
     by_pair: dict[PairKey, list[tuple[Record, Entry, History]]] = defaultdict(list)
     for record, found in zip(said, fits, strict=True):
         if problem := _problem(record, found):
@@ -48,10 +52,17 @@ def import_verdicts(desk: Desk, location: str, warn: Warn) -> Imported:
             outcome.problems.append(f"{other.where}: the verdict differs from that of {record.where}; keep one")
             continue
         comment = "\n".join(dict.fromkeys(each.comment for _, each, _ in rows if each.comment)) or None
-        if news := _news(record, replace(entry, comment=comment), history):
-            entries.append(news)
-        else:
+        news = _news(record, replace(entry, comment=comment), history)
+        if not news:
             outcome.unchanged += 1
+        elif news.verdict and (later := _unseen(record, news, history)):
+            outcome.problems.append(
+                f"{record.where}: {later.reviewer} has ruled on this pair since; to overrule that, edit a new export"
+            )
+        else:
+            entries.append(news)
+            if news.verdict and (others := [each.reviewer for each in opposing(history, news)]):
+                outcome.disputes.append(f"{record.where}: this overrules {', '.join(others)}, so the pair is disputed")
     desk.save(entries)
     outcome.saved = len(entries)
     return outcome
@@ -85,26 +96,46 @@ def _agree(one: Entry, other: Entry) -> bool:
     return verdict_for(one, other.sides[0]) == other.verdict
 
 
+def _repeats(record: Record, entry: Entry, earlier: Entry) -> bool:
+    """Whether the row, as this entry, gives the verdict of an earlier one. Its relation counts if it names one."""
+    is_other_relation = (
+        entry.verdict == earlier.verdict == "confirmed"
+        and _relation(record) is not None
+        and earlier.ruled_relation != entry.ruled_relation
+    )
+    return bool(earlier.verdict) and _agree(earlier, entry) and not is_other_relation
+
+
+def _since_export(record: Record, history: History) -> list[Entry]:
+    """The entry that this row was exported from and those after it, or none if the row's time is that of no entry."""
+    return list(dropwhile(lambda each: time_text(each.time) != record.text("time"), history.entries))
+
+
 def _news(record: Record, entry: Entry, history: History) -> Entry | None:
-    """What the entry adds. A row that is still as it was exported does not overrule what has been said since."""
-    exported = [each for each in history.entries if time_text(each.time) == record.text("time")]
-    same = [each for each in (*exported, history.ruling) if each and each.verdict and _agree(each, entry)]
-    if entry.verdict == "confirmed" and _relation(record):
-        same = [each for each in same if each.verdict != "confirmed" or each.ruled_relation == entry.ruled_relation]
-    if same:
+    """What the entry adds. A row of an export adds nothing if it is as it was, or has been imported already."""
+    if any(each and _repeats(record, entry, each) for each in (*_since_export(record, history), history.ruling)):
         entry = replace(entry, verdict=None, passages=())
-    known_comments = [each.comment for each in history.entries] if exported else [history.comment]
-    if (entry.comment or "").split() in [(comment or "").split() for comment in known_comments]:
+    if (entry.comment or "").split() in [[], *((each.comment or "").split() for each in history.entries)]:
         entry = replace(entry, comment=None)
     if entry.verdict is None and entry.comment is None:
         return None
-    # A changed row of an export still has the name and the time of whoever ruled before.
-    if not exported:
-        entry = replace(entry, reviewer=record.text("reviewer") or entry.reviewer)
+    # A changed row of an export still has the name of whoever ruled before, with or without the time.
+    if (name := record.text("reviewer")) and all(each.reviewer != name for each in history.entries):
+        entry = replace(entry, reviewer=name)
     if not history.entries:
         with suppress(ValueError, OverflowError):
             entry = replace(entry, time=min(entry.time, datetime.fromisoformat(record.text("time")).astimezone(UTC)))
     return entry
+
+
+def _unseen(record: Record, entry: Entry, history: History) -> Entry | None:
+    """A verdict that is newer than the row, and that the row must therefore not overrule."""
+    if since := _since_export(record, history):
+        later = (each for each in since if time_text(each.time) != record.text("time"))
+        return next((each for each in later if each in opposing(history, entry)), None)
+    # Without a time, a row shows its age only by a verdict that was given before and no longer stands.
+    verdicts = [each for each in history.entries if each.verdict is not None]
+    return verdicts[-1] if any(_repeats(record, entry, each) for each in verdicts) else None
 
 
 def _turned(row: Row) -> Row:

@@ -1,18 +1,21 @@
 """The pairs under review, a page at a time."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal
+from dataclasses import dataclass
 
-import msgspec
 import pyarrow as pa
 
 from cratedig.index.verdicts import Entry, History, PairKey, Side, side_of, verdict_for
 from cratedig.results import PASSAGE_SCHEMA, RESULT_SCHEMA
+from cratedig.review.disputes import dissent
+from cratedig.review.filters import Filter, condition
 from cratedig.review.scratch import Row, Scratch
 
 PAGE_PAIRS = 50
 MOST_PASSAGES = 20  # of one pair, the best first
-STANDING = pa.schema({"query_side": pa.string(), "track_side": pa.string(), "verdict": pa.string()})
+STANDING = pa.schema(
+    {"query_side": pa.string(), "track_side": pa.string(), "verdict": pa.string(), "disputed": pa.bool_()}
+)
 # `found_query` and `found_track` are as the rows spell them, and `query` and `track` as the files are called now.
 DESCRIBED = """
 SELECT rows.query AS found_query, rows.track AS found_track, rows.score, rows.match, rows.relation,
@@ -35,30 +38,16 @@ ORDERS = {
     "score": "coalesce(-score, 'inf'::DOUBLE)",
     "name": "0",
 }
-CONDITIONS = {
-    "verdict": "coalesce(verdict, 'none') = $verdict",
-    "relation": "relation = $relation",
-    "artist": "contains(strip_accents(lower(concat_ws(chr(10), query_artist, track_artist))), "
-    "strip_accents(lower($artist)))",
-    "min_score": "score >= $min_score",
-    "max_score": "score <= $max_score",
-}
-IN_YEARS = "(query_year BETWEEN $min_year AND $max_year OR track_year BETWEEN $min_year AND $max_year)"
 RULED = "pairs LEFT JOIN standing USING (query_side, track_side)"
 
 
-class Filter(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """An artist or a year may be that of either recording. `after` is the last pair of the page before."""
+@dataclass(frozen=True)
+class Tally:
+    """Numbers of pairs."""
 
-    verdict: Literal["none", "confirmed", "rejected", "replayed", "reversed"] | None = None
-    relation: str | None = None
-    artist: str | None = None
-    min_year: int | None = None
-    max_year: int | None = None
-    min_score: float | None = None
-    max_score: float | None = None
-    order: Literal["doubt", "score", "name"] = "doubt"
-    after: int | None = None
+    verdicts: dict[str, int]  # "none" stands for no verdict
+    disputed: int
+    candidates: int
 
 
 def sides_of(pair: Row) -> tuple[Side, Side]:
@@ -108,6 +97,7 @@ class Pairs:
                 "query_side": str(query),
                 "track_side": str(next(iter(key - {query}), query)),
                 "verdict": history.ruling and verdict_for(history.ruling, query),
+                "disputed": bool(dissent(history)),
             }
             for key, history in histories.items()
             for query in key
@@ -121,7 +111,7 @@ class Pairs:
 
     def page(self, wanted: Filter) -> list[Row]:
         """It goes on from a pair and not from a count, since verdicts take pairs out of a filter meanwhile."""
-        where, parameters = _where(wanted)
+        where, parameters = condition(wanted)
         place = f"{ORDERS[wanted.order].format(threshold=self._threshold)}::DOUBLE, found_query, found_track"
         if wanted.after is not None:
             where += f" AND ({place}) > (SELECT ({place}) FROM pairs WHERE id = $after)"
@@ -130,16 +120,23 @@ class Pairs:
             f"SELECT pairs.* FROM {RULED} WHERE {where} ORDER BY {place} LIMIT {PAGE_PAIRS}", **parameters
         )
 
-    def count(self, wanted: Filter) -> int:
-        where, parameters = _where(wanted)
-        return self._scratch.run(f"SELECT count(*) AS pairs FROM {RULED} WHERE {where}", **parameters)[0]["pairs"]
+    def count(self, wanted: Filter) -> Row:
+        """The `count` of pairs that fit, and how many of those are `candidates`."""
+        where, parameters = condition(wanted)
+        counts = "count(*) AS count, count(*) FILTER (NOT match) AS candidates"
+        return self._scratch.run(f"SELECT {counts} FROM {RULED} WHERE {where}", **parameters)[0]
 
-    def tally(self) -> dict[str, int]:
-        """The number of pairs by verdict."""
+    def tally(self) -> Tally:
         rows = self._scratch.run(
-            f"SELECT coalesce(verdict, 'none') AS verdict, count(*) AS pairs FROM {RULED} GROUP BY 1"
+            f"""SELECT coalesce(verdict, 'none') AS verdict, count(*) AS pairs,
+                count(*) FILTER (disputed) AS disputed, count(*) FILTER (NOT match) AS candidates
+            FROM {RULED} GROUP BY 1"""
         )
-        return {row["verdict"]: row["pairs"] for row in rows}
+        return Tally(
+            verdicts={row["verdict"]: row["pairs"] for row in rows},
+            disputed=sum(row["disputed"] for row in rows),
+            candidates=sum(row["candidates"] for row in rows),
+        )
 
     def relations(self) -> list[str]:
         return [row["relation"] for row in self._scratch.run("SELECT DISTINCT relation FROM pairs ORDER BY 1")]
@@ -159,15 +156,3 @@ class Pairs:
         ):
             found.setdefault(row.pop("id"), []).append(row)
         return {pair_id: passages[:MOST_PASSAGES] for pair_id, passages in found.items()}
-
-
-def _where(wanted: Filter) -> tuple[str, dict[str, object]]:
-    parameters = {name: getattr(wanted, name) for name in CONDITIONS if getattr(wanted, name) is not None}
-    conditions = [CONDITIONS[name] for name in parameters]
-    if wanted.min_year is not None or wanted.max_year is not None:
-        conditions.append(IN_YEARS)
-        parameters |= {
-            "min_year": wanted.min_year or 0,
-            "max_year": 9999 if wanted.max_year is None else wanted.max_year,
-        }
-    return " AND ".join(conditions) or "true", parameters

@@ -17,11 +17,15 @@ from cratedig.compiled.cache import exit_between_compilations
 from cratedig.errors import CratedigError, NotFoundError, UsageError
 from cratedig.report.page_assets import asset, licence_comment, script_hash
 from cratedig.review.desk import Desk, Remark
+from cratedig.review.filters import read_filter
 from cratedig.review.media import prepare_passage, warm_up
-from cratedig.review.pairs import Filter
 
 HOST = "127.0.0.1"
-SCRIPTS = ("vendor/wavesurfer.min.js", "elements.js", "review-player.js", "review-view.js", "review.js")
+SCRIPTS = (
+    *("vendor/wavesurfer.min.js", "elements.js", "review-view.js", "review-notices.js", "review-server.js"),
+    *("review-player.js", "review-listening.js", "review-list.js", "review-comment.js", "review-verdicts.js"),
+    "review.js",
+)
 MOST_REQUEST_BYTES = 1 << 16  # a long comment
 # A browser opens six connections, so a verdict never waits for a thread behind audio that is being read.
 THREADS = 8
@@ -87,8 +91,11 @@ def review_app(desk: Desk, token: str) -> Flask:
 
     @app.get(f"/{token}/pairs")
     def pairs() -> Response:
-        given = {name: value for name, value in request.args.items() if value}
-        return _json(about | desk.page(msgspec.convert(given, Filter, strict=False)))
+        return _json(about | desk.page(read_filter(request.args)))
+
+    @app.get(f"/{token}/pairs/<int:pair_id>")
+    def one_pair(pair_id: int) -> Response:
+        return _json(desk.pair(pair_id))
 
     @app.get(f"/{token}/pairs/<int:pair_id>/passages/<int:number>")
     def passage(pair_id: int, number: int) -> Response:
@@ -113,5 +120,6 @@ def _json(content: Any) -> Response:
 def _failure(error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return Response(error.description, error.code, mimetype="text/plain")
-    status = 404 if isinstance(error, NotFoundError) else 500 if isinstance(error, CratedigError) else 400
+    is_bad_request = isinstance(error, UsageError | msgspec.DecodeError)
+    status = 404 if isinstance(error, NotFoundError) else 400 if is_bad_request else 500
     return Response(str(error), status, mimetype="text/plain")

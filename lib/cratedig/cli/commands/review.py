@@ -38,16 +38,13 @@ def command(
     or reversed.
     """
     from cratedig.review.desk import open_desk
-    from cratedig.search.handle import require_network
     from cratedig.tables.writing import check_output
 
     check_output(export_to)
     index = job.open_index(index_uri)
     if import_from or not export_to:
-        if not results and require_network(index).edition != index.snapshot.catalog.edition:
-            job.progress.warn(
-                "the index has changed since `cratedig network` ran, so pairs may be missing: run it again"
-            )
+        if not results:
+            _check_network(job, index)
         job.progress.start("Listing the pairs")
         desk = job.enter_context(open_desk(index, results, reviewer or _login_name(), job.progress.warn))
         if import_from:
@@ -56,6 +53,16 @@ def command(
             _serve(job, desk, port)
     if export_to:
         _export(job, index, export_to)
+
+
+def _check_network(job: Job, index: "Index") -> None:
+    if not (network := index.snapshot.network):
+        raise CratedigError(
+            f"{index.uri} has no network, so it knows no pairs: give the table that `samples` wrote, as in "
+            f"`cratedig review found.csv`. For pairs within the catalog, run `cratedig network` first"
+        )
+    if network.edition != index.snapshot.catalog.edition:
+        job.progress.warn("the index has changed since `cratedig network` ran, so pairs may be missing: run it again")
 
 
 def _login_name() -> str:
@@ -69,7 +76,10 @@ def _serve(job: Job, desk: "Desk", port: int) -> None:
     from cratedig.review.server import serve
 
     def announce(address: str) -> None:
-        job.say(f"{count(sum(tally.values()), 'pair')}, {tally.get('none', 0):,} without a verdict. Ctrl-C stops.")
+        pairs = count(sum(tally.verdicts.values()), "pair")
+        candidates = f" ({count(tally.candidates, 'candidate')})" if tally.candidates else ""
+        disputed = f", {tally.disputed:,} disputed" if tally.disputed else ""
+        job.say(f"{pairs}{candidates}, {tally.verdicts.get('none', 0):,} without a verdict{disputed}. Ctrl-C stops.")
         click.echo(address)
 
     tally = desk.pairs.tally()
@@ -81,12 +91,13 @@ def _import(job: Job, desk: "Desk", table: str) -> None:
     from cratedig.review.importing import import_verdicts
 
     done = import_verdicts(desk, table, job.progress.warn)
-    for problem in done.problems:
-        job.progress.warn(problem)
+    for line in (*done.problems, *done.disputes):
+        job.progress.warn(line)
     left_out = count(len(done.problems), "row")
     job.say(f"Saved {count(done.saved, 'verdict')}; {done.unchanged:,} unchanged, {left_out} left out.")
     if done.problems and not done.saved + done.unchanged:
-        raise CratedigError(f"no row of {table} could be used. For the pairs of a result table, give it as RESULTS")
+        advice = ". For the pairs of a result table, give it as RESULTS" if done.unknown else ""
+        raise CratedigError(f"no row of {table} could be used{advice}")
     if done.problems and click.get_current_context().params["strict"]:
         raise CratedigError(f"{left_out} of {table} could not be used, and --strict was given")
 

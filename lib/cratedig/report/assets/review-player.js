@@ -30,6 +30,7 @@ class Player {
       const look = { height: 56, waveColor: "#4d5a72", progressColor: "#a9d3ee", cursorWidth: 0, normalize: true };
       const wave = WaveSurfer.create({ container: lane, media, interact: false, ...look });
       for (const event of ["timeupdate", "play", "pause"]) wave.on(event, onChange);
+      wave.on("play", () => this.#pauseAllBut(this.wave)); // a media key can start one that is not shown
       this.#waves.set(name, { wave, lane });
     }
   }
@@ -58,7 +59,7 @@ class Player {
   clear() {
     this.#turn++;
     this.#loaded.clear();
-    for (const { wave } of this.#waves.values()) wave.pause();
+    this.#pauseAllBut(null);
     this.#showLane();
   }
 
@@ -91,6 +92,10 @@ class Player {
   // A browser refuses to play before the first click or key, and the button then still says Play.
   play() {
     if (this.has(this.sound)) this.wave.play().catch(this.onChange);
+  }
+
+  #pauseAllBut(playing) {
+    for (const { wave } of this.#waves.values()) if (wave !== playing) wave.pause();
   }
 
   #along(share) {
