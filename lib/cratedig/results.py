@@ -64,6 +64,7 @@ PASSAGE_SCHEMA = pa.schema(
 
 NO_MATCH = "no match"
 BACKWARDS_NOTE = "played backwards"  # within the note of a passage that the query plays in reverse
+OUTDATED_NOTE = "found by an earlier matcher"  # within the note of a relation that `network --refresh` would redo
 NOISE_NOTE = "the shared sound is only noise, such as applause, rain or crackle"
 REPLAYED_NOTE = "may be replayed: the notes and their timing agree, and the fine detail does not"
 

@@ -116,7 +116,7 @@ def test_debug_shows_the_traceback(cratedig):
 
 def test_info(cratedig):
     facts = json.loads(cratedig("info --index index --json")[1])
-    assert (facts["tracks"], facts["shards"], facts["format_version"]) == (1, 1, 2)
+    assert (facts["tracks"], facts["shards"], facts["format_version"]) == (1, 1, 3)
     assert "tracks:" in cratedig("info --index index")[1]
 
 

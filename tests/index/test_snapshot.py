@@ -145,7 +145,7 @@ def test_a_store_that_refuses_a_write_leaves_the_old_snapshot(bucket, faults, fo
 def test_a_newer_format_is_refused_by_name(place):
     index = add(place, 0)
     storage.write_bytes(f"{index.uri}/snapshots/0000000002.json", json.dumps({"format": 7, "new": []}).encode())
-    with pytest.raises(CratedigError, match="format version 7 and this cratedig reads up to version 2"):
+    with pytest.raises(CratedigError, match="format version 7 and this cratedig reads up to version 3"):
         cratedig.open_index(index.uri)
 
 

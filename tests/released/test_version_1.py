@@ -136,7 +136,7 @@ def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, t
 
     after = cratedig.open_index(index.uri)
     facts = after.info()
-    assert (facts["format_version"], facts["tracks"], facts["tracks_without_frames"], check(after)) == (2, 3, 1, [])
+    assert (facts["format_version"], facts["tracks"], facts["tracks_without_frames"], check(after)) == (3, 3, 1, [])
     assert described(after) == described(before) and all(
         len(shard.extras) == 2 for shard in after.snapshot.catalog.shards
     )
@@ -145,7 +145,7 @@ def test_the_next_run_adds_frames_where_the_audio_is_and_resumes(spark, index, t
     assert sorted(song[0] for reader in readers for _, song in reader.extras("covers")) == [1, 2, 2]
     assert matched(after.samples(MUSIC / "other.mp3")) == {"other.mp3"}
     estimate = estimate_network(spark, after, None)
-    assert (estimate["new_recordings"], estimate["recordings_matched_again_for_their_new_frames"]) == (0, 2)
+    assert (estimate["new_recordings"], estimate["tasks"], estimate["outdated_sources"]) == (0, 0, 3)
     assert not cratedig.spark.index(spark, music, index.uri).committed
 
 

@@ -19,8 +19,11 @@ from cratedig.demo.synthesis import repitch
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.upkeep import check, compact
 from cratedig.match.reuse.effort import NORMAL
+from cratedig.results import OUTDATED_NOTE
 from cratedig.search.handle import plan_search
 from cratedig.search.plan import unpack_query
+from cratedig.spark.estimates import estimate_network
+from cratedig.spark.relations.job import stored_relations
 from cratedig.storage.sources import list_audio
 from tests.crates import RATE, cut, matched, name_of, put, sampling
 
@@ -66,6 +69,20 @@ def test_its_verdict_is_exported(index, tmp_path):
     ]
 
 
+def test_its_evidence_is_marked_until_a_refresh_is_asked_for(spark, index):
+    shutil.rmtree(f"{index.uri}/verdicts")
+    assert [row.note for row in stored_relations(spark, index).collect()] == [OUTDATED_NOTE]
+    assert index.info()["network_is_current"] and index.info()["network_needs_refresh"]
+    work = estimate_network(spark, index, None)
+    assert (work["tasks"], work["estimated_core_hours"], work["outdated_sources"]) == (0, 0, 3)
+    assert work["estimated_core_hours_with_refresh"] > 0
+
+    (row,) = cratedig.spark.refresh_network(spark, index).collect()
+
+    assert (row.query, row.track, row.note) == ("/music/song.mp3", "/music/source.mp3", None)
+    assert not cratedig.open_index(index.uri).info()["network_needs_refresh"]
+
+
 def test_it_grows_and_keeps_its_features_relations_and_verdicts(spark, index, tmp_path):
     other = read_samples(MUSIC / "other.mp3", rate=RATE)
     new = put(tmp_path / "new.flac", sampling(90, cut(other, 8, 13), [2, 9], semitones=-1), year=2000)
@@ -73,10 +90,11 @@ def test_it_grows_and_keeps_its_features_relations_and_verdicts(spark, index, tm
     compact(cratedig.open_index(index.uri))
     grown = cratedig.open_index(index.uri)
     rows = cratedig.spark.network(spark, grown).collect()
-    assert {(name_of(row.query), row.relation, name_of(row.track), row.verdict) for row in rows} == {
-        ("song.mp3", "samples", "source.mp3", "confirmed"),
-        ("new.flac", "samples", "other.mp3", None),
+    assert {(name_of(row.query), row.relation, name_of(row.track), row.verdict, row.note) for row in rows} == {
+        ("song.mp3", "samples", "source.mp3", "confirmed", OUTDATED_NOTE),
+        ("new.flac", "samples", "other.mp3", None, None),
     }
+    assert cratedig.open_index(index.uri).info()["network_needs_refresh"]
     cover = put(tmp_path / "cover.wav", repitch(other, 2))
     best = cratedig.spark.covers(spark, grown, cover).where("rank = 1").first()
     assert (best.track, best.match, best.semitones) == ("/music/other.mp3", True, 2)

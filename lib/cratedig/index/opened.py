@@ -30,5 +30,6 @@ class OpenIndex:
             "tracks_without_frames": self.snapshot.tracks_without_frames,
             "network_effort": network and network.effort,
             "network_is_current": bool(network and network.edition == catalog.edition and network.complete),
+            "network_needs_refresh": bool(network and network.is_outdated),
             "relations": network.counts if network else {},
         }

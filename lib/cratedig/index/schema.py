@@ -49,9 +49,18 @@ PASSAGE = pa.schema(
     for name in ("score", "query_start", "query_end", "track_start", "track_end", "semitones", "tempo", "occurrences")
 )
 # The network: which recordings have been matched, what was found, and what that is taken to mean.
-# In format 1 the last three are null, which reads as no frames and generation 1.
 MATCHED = pa.schema(
-    {"digest": pa.int64(), "year": pa.int32(), "frames": pa.bool_(), "added": pa.int32(), "searched": pa.int32()}
+    {
+        "digest": pa.int64(),
+        "year": pa.int32(),
+        "frames": pa.bool_(),
+        "added": pa.int32(),
+        "searched_fast": pa.int32(),
+        "searched_normal": pa.int32(),
+        "searched_deep": pa.int32(),
+        "false_alarm_rate": pa.float64(),
+        "outdated": pa.bool_(),
+    }
 )
 # `container` is "query" or "track" where one holds the other, as an album does its songs.
 EVIDENCE = pa.schema(
@@ -65,6 +74,8 @@ EVIDENCE = pa.schema(
         ("hits", pa.binary()),
     ]
 )
+# With what made each row. Formats 1 and 2 did not record that.
+STORED_EVIDENCE = pa.schema([*EVIDENCE, ("effort", pa.string()), ("matcher", pa.int32()), ("frame_model", pa.string())])
 
 
 def completed(table: pa.Table, columns: pa.Schema) -> pa.Table:

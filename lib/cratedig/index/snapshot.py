@@ -14,11 +14,13 @@ from cratedig import storage
 from cratedig.errors import ConflictError, CratedigError, DamagedIndexError, NotFoundError, ProgramError
 from cratedig.features import FRAME_MODEL
 from cratedig.index.files import StoredFile
+from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.settings import FingerprintSettings, GridHashSettings, LimitSettings, Settings
 from cratedig.settings.load import differences
 from cratedig.settings.ranges import Range, allowed_values
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+UNRECORDED_MATCHER = 0  # stands for the matchers of formats 1 and 2
 SNAPSHOT_NAME = re.compile(r"/snapshots/(\d{10})\.json$")
 COMMIT_ATTEMPTS = 20
 
@@ -68,8 +70,8 @@ class Catalog(msgspec.Struct, frozen=True):
 class Network(msgspec.Struct, frozen=True):
     """What `network` changes."""
 
-    effort: str
-    false_alarm_rate: float
+    effort: str  # for a run that names none
+    false_alarm_rate: float  # at which the relations were classified
     edition: int  # of the catalog that it describes
     matched: tuple[StoredFile, ...]
     evidence: tuple[StoredFile, ...]
@@ -78,6 +80,18 @@ class Network(msgspec.Struct, frozen=True):
     generation: int = 1  # goes up with each run; see `matched` in docs/index-format.md
     complete: bool = True  # samples of every recording have been looked for, and not only of chosen sources
     false_alarm_budget: float | None = None  # None in format 1
+    matcher: int = UNRECORDED_MATCHER  # of the run that stored it; each row of evidence has its own
+    frame_model: str = ""  # the same
+    outdated_sources: int = 0  # recordings with a pair that an earlier matcher or other frames decided
+
+    @property
+    def is_by_this_matcher(self) -> bool:
+        return (self.matcher, self.frame_model) == (MATCHER_VERSION, FRAME_MODEL)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether `network --refresh` has pairs to match again."""
+        return not self.is_by_this_matcher or self.outdated_sources > 0
 
 
 class Snapshot(msgspec.Struct, frozen=True):

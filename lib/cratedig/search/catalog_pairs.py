@@ -22,6 +22,7 @@ from cratedig.search.plan import Row, SearchPlan, passage_row
 from cratedig.search.same_recording import SameRecordingTest, relationship_evidence, stored_recording
 
 # So many other releases of a recording, in one shard, are enough to join them all into one node.
+# A search that leaves anything out for this reason stores so many, by which spark/relations/ledger.py knows it.
 MOST_RELEASES = 8
 
 

@@ -5,13 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cratedig.spark.indexing.job import index
-    from cratedig.spark.relations.job import network, samples_of
+    from cratedig.spark.relations.job import network, refresh_network, samples_of
     from cratedig.spark.search import identify, samples
     from cratedig.spark.versions.covers import covers
     from cratedig.spark.versions.duplicates import duplicates
     from cratedig.spark.versions.similar import similar
 
-__all__ = ["covers", "duplicates", "identify", "index", "network", "samples", "samples_of", "similar"]
+__all__ = [
+    "covers",
+    "duplicates",
+    "identify",
+    "index",
+    "network",
+    "refresh_network",
+    "samples",
+    "samples_of",
+    "similar",
+]
 
 # Loaded on first use, so that a worker imports only its own job. No module here may share a name with one of them.
 _HOMES = {
@@ -20,6 +30,7 @@ _HOMES = {
     "identify": "search",
     "index": "indexing.job",
     "network": "relations.job",
+    "refresh_network": "relations.job",
     "samples": "search",
     "samples_of": "relations.job",
     "similar": "versions.similar",

@@ -8,12 +8,12 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
-from cratedig.index.progress import Progress
+from cratedig.index.progress import Progress, Quiet
 from cratedig.search import costs
 from cratedig.search.handle import Index
 from cratedig.spark.indexing import changes
 from cratedig.spark.indexing.job import IndexRequest, open_for_update
-from cratedig.spark.relations.job import size_network
+from cratedig.spark.relations.job import NetworkReport, size_network
 
 
 def estimate_index(spark: SparkSession, uri: str, request: IndexRequest) -> dict[str, Any]:
@@ -42,17 +42,30 @@ def estimate_index(spark: SparkSession, uri: str, request: IndexRequest) -> dict
 
 
 def estimate_network(
-    spark: SparkSession, index: Index, effort: str | None, sources: Sequence[str] = (), progress: Progress | None = None
+    spark: SparkSession,
+    index: Index,
+    effort: str | None,
+    sources: Sequence[str] = (),
+    progress: Progress | None = None,
+    *,
+    refresh: bool = False,
 ) -> dict[str, Any]:
-    work = size_network(spark, index, effort, progress or Progress(), sources)
+    work = refreshing = size_network(spark, index, effort, progress or Progress(), sources, refresh=refresh)
+    if work.outdated_sources and not refresh:
+        refreshing = size_network(spark, index, effort, Quiet(), sources, refresh=True)
     return {
         "effort": work.effort,
-        "new_recordings": work.fresh_recordings - work.upgraded_recordings,
+        "new_recordings": work.fresh_recordings,
         "recordings_matched_again_for_their_new_frames": work.upgraded_recordings,
+        "recordings_matched_again_for_lost_releases": work.reopened_recordings,
         "sources": work.sources,
         "tasks": work.tasks,
         "query_hours_times_catalog_hours": work.compared_square_hours,
-        "estimated_core_hours": costs.SEARCH_COSTS[work.effort].core_hours(
-            work.query_hours, work.compared_square_hours
-        ),
+        "estimated_core_hours": _core_hours(work),
+        "outdated_sources": work.outdated_sources,
+        "estimated_core_hours_with_refresh": _core_hours(refreshing),
     }
+
+
+def _core_hours(work: NetworkReport) -> float:
+    return costs.SEARCH_COSTS[work.effort].core_hours(work.query_hours, work.compared_square_hours)

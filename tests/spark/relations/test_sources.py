@@ -39,13 +39,20 @@ def test_chosen_sources_are_searched_alone_and_the_rest_later(spark, tmp_path):
     assert edges(cratedig.spark.network(spark, index)) == {first, ("second.flac", "theirs.flac", None)}
     assert cratedig.open_index(index.uri).info()["network_is_current"]
 
+    # One source, searched harder and at a looser rate, costs the others nothing and sets no default.
+    loose = cratedig.open_index(index.uri, settings=cratedig.load_settings(overrides=["search.false_alarm_rate=0.002"]))
+    report = update_network(spark, loose, "deep", Progress(), [str(tmp_path / "music/theirs.flac")])
+    facts = cratedig.open_index(index.uri).info()
+    assert report.tasks and (facts["relations"], facts["network_effort"]) == ({"samples": 2}, "normal")
+    assert facts["network_is_current"] and not facts["network_needs_refresh"]
+
     # A budget that no score can meet needs no matching, and loses no evidence.
     strict = cratedig.open_index(
         index.uri, settings=cratedig.load_settings(overrides=["search.false_alarm_budget=1e-300"])
     )
     report = update_network(spark, strict, None, Progress())
     assert (report.tasks, report.relations) == (0, {})
-    assert update_network(spark, index, None, Progress()).tasks == 0
+    assert update_network(spark, index, "fast", Progress()).tasks == 0  # a higher effort serves a lower one
     assert len(edges(stored_relations(spark, cratedig.open_index(index.uri)))) == 2
 
 

@@ -7,18 +7,31 @@ from cratedig.cli.wording import count, print_facts
 
 @click.command("network")
 @index_option
-@click.option("--effort", type=EFFORTS, help="Default: the last run's, else normal. A change matches every pair again.")
+@click.option(
+    "--effort",
+    type=EFFORTS,
+    help="Default: that of the last run without --sources, else normal. A higher one matches the pairs again.",
+)
 @click.option(
     "--sources",
     multiple=True,
     metavar="TRACKS",
     help="Look only for samples of these: a track, a folder, a glob, @LIST or a table of paths. May be repeated.",
 )
+@click.option(
+    "--refresh", is_flag=True, help="Also match again the pairs that an earlier matcher or other frames decided."
+)
 @output_option
 @dry_run_option
 @job_command
 def command(
-    job: Job, index_uri: str, effort: str | None, sources: tuple[str, ...], output: str | None, dry_run: bool
+    job: Job,
+    index_uri: str,
+    effort: str | None,
+    sources: tuple[str, ...],
+    refresh: bool,
+    output: str | None,
+    dry_run: bool,
 ) -> None:
     """Match the catalog against itself and store who sampled whom.
 
@@ -32,15 +45,20 @@ def command(
     check_output(output)
     index = job.open_index(index_uri)
     if dry_run:
-        estimate = estimate_network(job.spark, index, effort, sources, job.progress)
+        estimate = estimate_network(job.spark, index, effort, sources, job.progress, refresh=refresh)
         job.progress.finish()
         print_facts(estimate)
         return
-    report = update_network(job.spark, index, effort, job.progress, sources)
+    report = update_network(job.spark, index, effort, job.progress, sources, refresh=refresh)
     relations = ", ".join(f"{pairs:,} {relation}" for relation, pairs in report.relations.items()) or "none"
     job.say(
         f"Matched {count(report.fresh_recordings, 'new recording')} at {report.effort} effort. Relations: {relations}."
     )
+    if report.outdated_sources:
+        job.say(
+            f"An earlier matcher looked for the samples of {count(report.outdated_sources, 'recording')}. "
+            "--refresh looks again, and --dry-run says what that would cost."
+        )
     index = job.open_index(index_uri)
     found = relations_of(job.spark, index, sources) if sources else stored_relations(job.spark, index)
     write_dataframe(found, output, order=["query", "rank", "query_start"])

@@ -67,8 +67,9 @@ def make_sets(index: Index, recordings: DataFrame, shards: Sequence[Shard], *, w
         blocks: dict[tuple[bool, int], list[Row]] = {}
         filled: Counter[bool] = Counter()
         for row in rows:
-            blocks.setdefault((row["fresh"], int(filled[row["fresh"]] // block_seconds)), []).append(row)
-            filled[row["fresh"]] += row["seconds"]
+            is_due = row["fresh"] or row["reopened"]
+            blocks.setdefault((is_due, int(filled[is_due] // block_seconds)), []).append(row)
+            filled[is_due] += row["seconds"]
         yield from map(summary, [rows] if whole else blocks.values())
 
     return map_groups(recordings, "shard", split, RECORDING_SETS, len(shards) // SHARDS_PER_TASK)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
@@ -9,7 +10,8 @@ from pyspark.sql import functions as F
 
 from cratedig.index import schema
 from cratedig.match.copies.notes import EXACT_COPY
-from cratedig.results import RESULT_SCHEMA
+from cratedig.match.reuse.effort import EFFORTS
+from cratedig.results import OUTDATED_NOTE, RESULT_SCHEMA
 from cratedig.search.plan import SearchPlan, find_redundant
 from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
@@ -27,7 +29,7 @@ SLACK_SECONDS = 0.5
 def classify(
     evidence: DataFrame, recordings: DataFrame, tracks: DataFrame, plan: SearchPlan, caches: ExitStack
 ) -> DataFrame:
-    """The result table, from schema.EVIDENCE between distinct `recordings` of the live `tracks`."""
+    """The result table, from schema.STORED_EVIDENCE between distinct `recordings` of the live `tracks`."""
     sound = caches.enter_context(cached(_sound_evidence(evidence, recordings, plan)))
     releases = sound.where("same_recording")
     held = holdings(sound)
@@ -37,12 +39,13 @@ def classify(
     nodes = caches.enter_context(cached(nodes))
     links = caches.enter_context(cached(_directed(passages, nodes)))
     duplicates = _one_direction(releases, "query", "track").withColumn("relation", F.lit("duplicate"))
-    contains = _one_direction(held, "query", "track").withColumn("relation", F.lit("contains"))
-    columns = ["query", "track", *PASSAGE, "relation"]
+    if_outdated = F.when(F.col("note").contains(OUTDATED_NOTE), OUTDATED_NOTE)
+    contains = _one_direction(held, "query", "track").withColumns({"relation": F.lit("contains"), "note": if_outdated})
+    columns = ["query", "track", *PASSAGE, "relation", "note"]
     by_digest = (
-        duplicates.select(*columns, "note")
-        .unionByName(contains.select(*columns), allowMissingColumns=True)
-        .unionByName(mark_shared_sources(links).select(*columns, "note"), allowMissingColumns=True)
+        duplicates.select(*columns)
+        .unionByName(contains.select(*columns))
+        .unionByName(mark_shared_sources(links).select(*columns))
     )
     for side in ("query", "track"):
         names = recordings.select(F.col("digest").alias(side), F.col("uri").alias("named"))
@@ -52,9 +55,10 @@ def classify(
 
 def _sound_evidence(evidence: DataFrame, recordings: DataFrame, plan: SearchPlan) -> DataFrame:
     """What still reaches the threshold of a catalog this large, and does not merely repeat a stronger passage."""
+    plans = {name: replace(plan, effort=effort) for name, effort in EFFORTS.items()}
 
     def sift(rows: list[Row]) -> Iterator[Row]:
-        rows = [row for row in rows if row["score"] >= round(plan.threshold(row["seconds"]), 1)]
+        rows = [row for row in rows if row["score"] >= round(plans[row["effort"]].threshold(row["seconds"]), 1)]
         return (
             row for row, is_redundant in zip(rows, find_redundant(rows, by_year=True), strict=True) if not is_redundant
         )

@@ -11,7 +11,7 @@ SONGS = "array<struct<start: double, end: double, artist: string, title: string>
 
 def holdings(evidence: DataFrame) -> DataFrame:
     """The stretches in which the `query` holds the `track`."""
-    columns = turned_where(F.col("container") == "track", ["query", "track", *schema.PASSAGE.names])
+    columns = turned_where(F.col("container") == "track", ["query", "track", *schema.PASSAGE.names, "note"])
     return evidence.where(F.col("container").isNotNull()).select(*columns)
 
 

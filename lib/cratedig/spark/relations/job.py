@@ -12,11 +12,13 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cratedig import storage
+from cratedig.features import FRAME_MODEL
 from cratedig.index import schema
 from cratedig.index.progress import Progress, Quiet
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Network, Shard, commit
 from cratedig.match.reuse.effort import effort_named
+from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.results import RESULT_SCHEMA
 from cratedig.search.catalog_pairs import RecordingSet, match_sets
 from cratedig.search.handle import (
@@ -31,10 +33,14 @@ from cratedig.search.handle import (
 from cratedig.spark.caching import cached, checkpointed
 from cratedig.spark.relations.blocks import distinct_recordings, make_sets, pair_sets
 from cratedig.spark.relations.classify import classify
+from cratedig.spark.relations.evidence import all_outdated, evidence_in_use, merge_evidence, stored_evidence
+from cratedig.spark.relations.ledger import SEARCHED, Demand, close_ledger, next_generation, open_ledger
 from cratedig.spark.relations.sources import gather, grouped, named_tracks
 from cratedig.spark.relations.verdicts import anchor_verdicts, with_verdicts
 from cratedig.spark.tables import live_tracks, read_parts, write_parts
 from cratedig.spark.tasks import MOST_TASKS, Batches, map_batches, new_tally, plain_errors, rows_of, watching
+
+DEFAULT_EFFORT = "normal"
 
 
 @dataclass
@@ -43,18 +49,20 @@ class NetworkReport:
     effort: str
     committed: bool = False
     fresh_recordings: int = 0
-    upgraded_recordings: int = 0  # those of the fresh that were matched before, when they had no frames
+    upgraded_recordings: int = 0  # those that have gained frames since the last run, if this one is a refresh
     sources: int = 0  # the recordings whose samples are looked for
     tasks: int = 0
     query_hours: float = 0.0  # summed over tasks
     compared_square_hours: float = 0.0  # query hours × shard hours, summed over tasks
     relations: dict[str, int] = field(default_factory=dict)
+    reopened_recordings: int = 0  # matched again, since releases that stood for them have gone or changed
+    outdated_sources: int = 0  # those that only a refresh brings up to date; after the run, or before a dry one
 
 
 def network(spark: SparkSession, index: Index, *, effort: str | None = None) -> DataFrame:
     """Bring the stored relations up to date, and give them as a result table.
 
-    `effort` is by default that of the last run, or "normal". Another effort matches every pair again.
+    `effort` is by default that of the last run over all sources, or "normal". A higher one matches every pair again.
     """
     update_network(spark, index, effort, Progress())
     return stored_relations(spark, open_index(index.uri, settings=index.settings))
@@ -64,6 +72,16 @@ def samples_of(spark: SparkSession, index: Index, sources: Sources, *, effort: s
     """Like `network`, but look only for samples of the tracks that `sources` name, and give only their relations."""
     update_network(spark, index, effort, Progress(), source_list(sources))
     return relations_of(spark, open_index(index.uri, settings=index.settings), source_list(sources))
+
+
+def refresh_network(
+    spark: SparkSession, index: Index, sources: Sources = (), *, effort: str | None = None
+) -> DataFrame:
+    """Like `network`, or with `sources` like `samples_of`, but also match the outdated pairs again."""
+    named = source_list(sources)
+    update_network(spark, index, effort, Progress(), named, refresh=True)
+    index = open_index(index.uri, settings=index.settings)
+    return relations_of(spark, index, named) if named else stored_relations(spark, index)
 
 
 def relations_of(spark: SparkSession, index: Index, sources: Sequence[str]) -> DataFrame:
@@ -83,93 +101,142 @@ def stored_relations(spark: SparkSession, index: Index) -> DataFrame:
 
 
 def _found_relations(spark: SparkSession, index: Index) -> DataFrame:
-    """The result table of the last `network` run, less the relations of tracks that have gone or changed since."""
+    """The result table of the last `network` run, less the relations of tracks that have gone since."""
     stored = require_network(index)
     if stored.edition == index.snapshot.catalog.edition:
-        return read_parts(spark, index.uri, stored.relations, RESULT_SCHEMA)
+        relations = read_parts(spark, index.uri, stored.relations, RESULT_SCHEMA)
+        return relations if stored.is_by_this_matcher else all_outdated(relations)
     with ExitStack() as caches:
-        matching = _Matching(spark, index, stored.effort, caches, as_stored=True)
-        return checkpointed(matching.relations(matching.earlier_evidence()))
+        tracks = caches.enter_context(cached(live_tracks(spark, index)))
+        recordings = caches.enter_context(cached(distinct_recordings(index, tracks)))
+        rate = _rate_of_each(index, stored.false_alarm_rate, stored.false_alarm_budget)
+        return checkpointed(_relations(index, stored_evidence(spark, index), recordings, tracks, rate, caches))
+
+
+def _rate_of_each(index: Index, rate: float, budget: float | None) -> float:
+    """The false-alarm rate of one query, where all of them share the budget."""
+    tracks = sum(shard.live_tracks for shard in index.snapshot.catalog.shards)
+    return min(rate, budget / max(1, tracks)) if budget else rate
+
+
+def _relations(
+    index: Index, evidence: DataFrame, recordings: DataFrame, tracks: DataFrame, rate: float, caches: ExitStack
+) -> DataFrame:
+    plan = replace(plan_search(index, effort_named(DEFAULT_EFFORT)), false_alarm_rate=rate)
+    return classify(evidence_in_use(evidence, recordings), recordings, tracks, plan, caches)
 
 
 def update_network(
-    spark: SparkSession, index: Index, effort: str | None, progress: Progress, sources: Sequence[str] = ()
+    spark: SparkSession,
+    index: Index,
+    effort: str | None,
+    progress: Progress,
+    sources: Sequence[str] = (),
+    *,
+    refresh: bool = False,
 ) -> NetworkReport:
+    """Match the pairs that are due, and with `refresh` the outdated ones too."""
     with plain_errors(), leased_run(index.uri, "network") as run, ExitStack() as caches:
         index = open_index(index.uri, settings=index.settings)
         anchor_verdicts(spark, index)
-        report = _Matching(spark, index, effort, caches).apply(run, sources, progress)
+        report = _Matching(spark, index, effort, sources, refresh, progress, caches).apply(run, progress)
         run.write_report(report, index.settings)
         return report
 
 
 def size_network(
-    spark: SparkSession, index: Index, effort: str | None, progress: Progress, sources: Sequence[str] = ()
+    spark: SparkSession,
+    index: Index,
+    effort: str | None,
+    progress: Progress,
+    sources: Sequence[str] = (),
+    *,
+    refresh: bool = False,
 ) -> NetworkReport:
     """The work that `update_network` would do."""
     with plain_errors(), ExitStack() as caches:
-        matching = _Matching(spark, index, effort, caches)
-        return matching.plan_tasks(matching.sources_named(sources, progress), None)[1]
+        return _Matching(spark, index, effort, sources, refresh, progress, caches).plan_tasks(None)[1]
 
 
 class _Matching:
     def __init__(
-        self, spark: SparkSession, index: Index, effort: str | None, caches: ExitStack, *, as_stored: bool = False
+        self,
+        spark: SparkSession,
+        index: Index,
+        effort: str | None,
+        named: Sequence[str],
+        refresh: bool,
+        progress: Progress,
+        caches: ExitStack,
     ) -> None:
         self.spark, self.index, self.caches = spark, index, caches
-        stored = index.snapshot.network
-        limits = stored if stored and as_stored else index.settings.search
+        stored, limits = index.snapshot.network, index.settings.search
         self.rate, self.budget = limits.false_alarm_rate, limits.false_alarm_budget
-        self.effort = effort or (stored.effort if stored else "normal")
-        self.plan = replace(plan_search(index, effort_named(self.effort)), false_alarm_rate=self.rate)
-        # Evidence is kept from the threshold up, so it serves a stricter rate and not a looser one.
-        self.earlier = (
-            stored if stored and stored.effort == self.effort and stored.false_alarm_rate >= self.rate else None
-        )
-        self.generation = self.earlier.generation + 1 if self.earlier else 1
+        usual = stored.effort if stored else DEFAULT_EFFORT
+        self.effort, self.has_sources = effort or usual, bool(named)
+        self.default_effort = usual if named else self.effort
+        self.plan = plan_search(index, effort_named(self.effort))
+        self.demand = Demand(self.effort, self.rate, refresh)
         self.tracks = self._cache(live_tracks(spark, index))
-        self.recordings = self._cache(self._with_generations(distinct_recordings(index, self.tracks)))
+        self.earlier = stored_evidence(spark, index)
+        ledger = open_ledger(index, distinct_recordings(index, self.tracks), self.earlier, self.demand)
+        self.recordings = self._with_chosen(ledger, named, progress)
+        self.totals = self.recordings.agg(
+            F.coalesce(F.max("added"), F.lit(0)).alias("latest"),
+            F.min(F.when(F.col("chosen"), F.col("searched"))).alias("least_searched"),
+            F.count_if(F.col("chosen") & F.col("outdated")).alias("outdated"),
+            *(F.count_if(name).alias(name) for name in ("fresh", "reopened", "upgraded", "chosen")),
+        ).collect()[0]
 
-    def apply(self, run: Run, named: Sequence[str], progress: Progress) -> NetworkReport:
-        base, earlier, sources = self.index.snapshot, self.earlier, self.sources_named(named, progress)
-        if earlier and self._is_current(earlier, sources):
-            return NetworkReport(base.number, self.effort, relations=earlier.counts)
+    def apply(self, run: Run, progress: Progress) -> NetworkReport:
+        base = self.index.snapshot
+        if base.network and self._is_current(base.network):
+            counts, outdated = base.network.counts, base.network.outdated_sources
+            return NetworkReport(base.number, self.effort, relations=counts, outdated_sources=outdated)
         say_what_is_lacking(self.index, self.plan.effort, progress)
-        purpose = hashlib.sha256(repr((self.effort, self.rate)).encode()).hexdigest()[:16]
+        purpose = hashlib.sha256(repr((self.effort, self.rate, MATCHER_VERSION, FRAME_MODEL)).encode()).hexdigest()[:16]
         folder = storage.join(run.root, "work", f"network-{purpose}")
         with run.timing("plan"):
             progress.start("Planning")
-            pairs, report = self.plan_tasks(sources, run)
+            pairs, report = self.plan_tasks(run)
         with run.timing("match"):
-            evidence, passages = self._match(pairs, report.tasks, folder, progress)
+            found = self._match(pairs, report.tasks, folder, progress)
         with run.timing("classify"):
             progress.start("Classifying")
-            stored = self._store(run, evidence, passages, sources)
+            stored = self._store(run, found)
         report.snapshot = commit(run.root, base, run.name, network=stored).number
-        report.committed, report.relations = True, stored.counts
+        report.committed, report.relations, report.outdated_sources = True, stored.counts, stored.outdated_sources
         storage.delete(info.uri for info in storage.list_objects(folder))
         return report
 
-    def sources_named(self, named: Sequence[str], progress: Progress) -> DataFrame | None:
-        """The rows of `recordings` that are named; None for all of them."""
+    def _with_chosen(self, ledger: DataFrame, named: Sequence[str], progress: Progress) -> DataFrame:
+        """With whether samples of each recording are looked for."""
         if not named:
-            return None
-        return self._cache(self.recordings.join(named_tracks(self.tracks, named, progress), "digest", "left_semi"))
+            return ledger.withColumn("chosen", F.lit(True))
+        digests = named_tracks(self.tracks, named, progress).groupBy("digest").agg(F.lit(True).alias("chosen"))
+        return checkpointed(ledger.join(digests, "digest", "left").fillna({"chosen": False}))
 
-    def plan_tasks(self, sources: DataFrame | None, run: Run | None) -> tuple[DataFrame, NetworkReport]:
+    def plan_tasks(self, run: Run | None) -> tuple[DataFrame, NetworkReport]:
         """Without a `run` nothing is written, and the tasks can only be counted."""
-        shards = self.index.snapshot.catalog.shards
+        shards, totals = self.index.snapshot.catalog.shards, self.totals
         blocks = make_sets(self.index, self.recordings, shards, whole=False)
-        targets = self._gathered(sources, run) if sources else (self.recordings, shards)
+        sources = self.recordings.where("chosen")
+        targets = self._gathered(sources, run) if self.has_sources else (sources, shards)
         pairs = pair_sets(self._cache(blocks), self._cache(make_sets(self.index, *targets, whole=True)))
         square = F.sum(F.col("query_seconds") * F.col("track_seconds"))
         tasks, seconds, square_seconds = pairs.agg(F.count("*"), F.sum("query_seconds"), square).collect()[0]
-        hours = round((seconds or 0) / 3600, 4), round((square_seconds or 0) / 3600**2, 4)
-        fresh, upgraded, every = self.recordings.agg(
-            F.count_if("fresh"), F.count_if("upgraded"), F.count("*")
-        ).collect()[0]
-        counts = fresh, upgraded, sources.count() if sources else every
-        return pairs, NetworkReport(self.index.snapshot.number, self.effort, False, *counts, tasks, *hours)
+        return pairs, NetworkReport(
+            self.index.snapshot.number,
+            self.effort,
+            fresh_recordings=totals.fresh,
+            upgraded_recordings=totals.upgraded if self.demand.refresh else 0,
+            sources=totals.chosen,
+            tasks=tasks,
+            query_hours=round((seconds or 0) / 3600, 4),
+            compared_square_hours=round((square_seconds or 0) / 3600**2, 4),
+            reopened_recordings=totals.reopened,
+            outdated_sources=totals.outdated,
+        )
 
     def _gathered(self, sources: DataFrame, run: Run | None) -> tuple[DataFrame, Sequence[Shard]]:
         sources = grouped(sources, self.index.settings.index.shard_hours)
@@ -180,52 +247,14 @@ class _Matching:
         places = live_tracks(self.spark, self.index, shards=shards).select("digest", "shard", "recording").distinct()
         return sources.drop("shard", "recording").join(places, "digest", "inner"), shards
 
-    def _is_current(self, earlier: Network, sources: DataFrame | None) -> bool:
-        stored = earlier.edition, earlier.false_alarm_rate, earlier.false_alarm_budget or self.budget
-        if stored != (self.index.snapshot.catalog.edition, self.rate, self.budget):
-            return False
-        return earlier.complete or bool(sources and not self._unsearched(sources))
+    def _is_current(self, stored: Network) -> bool:
+        """Whether a run would match nothing and store the same again."""
+        then = stored.edition, stored.effort, stored.false_alarm_rate, stored.false_alarm_budget
+        now = self.index.snapshot.catalog.edition, self.default_effort, self.rate, self.budget
+        return then == now and stored.is_by_this_matcher and (self.totals.least_searched or 0) >= self.totals.latest
 
-    def _unsearched(self, sources: DataFrame) -> int:
-        """How many of them have not met every recording."""
-        return sources.where(F.col("searched") < self.recordings.agg(F.max("added")).collect()[0][0]).count()
-
-    def earlier_evidence(self) -> DataFrame:
-        """What is stored of the pairs that are not to be matched again."""
-        evidence = read_parts(
-            self.spark, self.index.uri, self.earlier.evidence if self.earlier else (), schema.EVIDENCE
-        )
-        for side in ("query", "track"):
-            evidence = evidence.join(
-                self.recordings.where(~F.col("fresh")).select(F.col("digest").alias(side)), side, "left_semi"
-            )
-        return evidence.select(*schema.EVIDENCE.names)
-
-    def relations(self, evidence: DataFrame) -> DataFrame:
-        tracks = sum(shard.live_tracks for shard in self.index.snapshot.catalog.shards)
-        rate = min(self.rate, self.budget / max(1, tracks)) if self.budget else self.rate
-        return classify(evidence, self.recordings, self.tracks, replace(self.plan, false_alarm_rate=rate), self.caches)
-
-    def _with_generations(self, recordings: DataFrame) -> DataFrame:
-        """With `added` and `searched`, as a Member has them, and whether each is `fresh` and was `upgraded`.
-
-        A recording is fresh again if its year has changed, since years decide which pairs are matched, or if it has
-        gained frames.
-        """
-        matched = read_parts(self.spark, self.index.uri, self.earlier.matched if self.earlier else (), schema.MATCHED)
-        matched = matched.fillna({"frames": False, "added": 1, "searched": 1})
-        before = matched.select("digest", F.struct("year", "frames", "added", "searched").alias("before"))
-        upgraded = F.coalesce(F.col("frames") & ~F.col("before.frames"), F.lit(False))
-        fresh = F.col("before").isNull() | ~F.col("before.year").eqNullSafe(F.col("year")) | upgraded
-        generations = {
-            "fresh": fresh,
-            "upgraded": upgraded,
-            "added": F.when(fresh, self.generation).otherwise(F.col("before.added")),
-            "searched": F.when(fresh, 0).otherwise(F.col("before.searched")),
-        }
-        return recordings.join(before, "digest", "left").withColumns(generations).drop("before")
-
-    def _match(self, pairs: DataFrame, tasks: int, folder: str, progress: Progress) -> tuple[DataFrame, int]:
+    def _match(self, pairs: DataFrame, tasks: int, folder: str, progress: Progress) -> DataFrame:
+        """The rows of schema.EVIDENCE that the tasks find."""
         root, plan, tally = self.index.uri, self.plan, new_tally(self.spark)
 
         def match(batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -239,39 +268,44 @@ class _Matching:
         evidence = map_batches(
             pairs.repartition(max(1, min(tasks, MOST_TASKS))).sortWithinPartitions("shard"), match, schema.EVIDENCE
         )
-        evidence = self._cache(evidence.union(self.earlier_evidence()) if self.earlier else evidence)
+        evidence = self._cache(evidence)
         progress.start("Matching", tasks, "blocks")
         with watching(tally, progress, "tasks"):
-            return evidence, evidence.count()
+            evidence.count()
+        return evidence
 
-    def _store(self, run: Run, evidence: DataFrame, passages: int, sources: DataFrame | None) -> Network:
-        catalog = self.index.snapshot.catalog
-        stored = write_parts(evidence, run.root, "evidence", run.name, schema.EVIDENCE, passages)
+    def _store(self, run: Run, found: DataFrame) -> Network:
+        evidence = self._cache(merge_evidence(self.earlier, found, self.recordings, self.effort))
+        stored = write_parts(evidence, run.root, "evidence", run.name, schema.STORED_EVIDENCE, evidence.count())
         # Reading it back cuts the lineage, so that losing an executor now costs no matching.
-        relations = self._cache(self.relations(read_parts(self.spark, run.root, stored, schema.EVIDENCE)))
+        evidence = read_parts(self.spark, run.root, stored, schema.STORED_EVIDENCE)
+        rate = _rate_of_each(self.index, self.rate, self.budget)
+        relations = self._cache(_relations(self.index, evidence, self.recordings, self.tracks, rate, self.caches))
         totals = (
             relations.groupBy("relation")
             .agg(F.count_distinct("query", "track").alias("pairs"), F.count("*").alias("rows"))
             .collect()
         )
-        tracks = sum(shard.live_tracks for shard in catalog.shards)
-        matched = self.recordings.withColumn("searched", F.lit(self.generation))
-        if sources:
-            others = self.recordings.join(sources, "digest", "left_anti")
-            matched = matched.join(sources, "digest", "left_semi").unionByName(others)
+        generation = next_generation(self.index.snapshot.network)
+        matched = close_ledger(self.recordings, self.demand, generation, self.totals.latest)
+        is_due = F.col(SEARCHED[self.default_effort]) < self.totals.latest
+        recordings, due, outdated = matched.agg(F.count("*"), F.count_if(is_due), F.count_if("outdated")).collect()[0]
         return Network(
-            effort=self.effort,
+            effort=self.default_effort,
             false_alarm_rate=self.rate,
-            edition=catalog.edition,
-            matched=write_parts(matched, run.root, "matched", run.name, schema.MATCHED, tracks),
+            edition=self.index.snapshot.catalog.edition,
+            matched=write_parts(matched, run.root, "matched", run.name, schema.MATCHED, recordings),
             evidence=stored,
             relations=write_parts(
                 relations, run.root, "relations", run.name, RESULT_SCHEMA, sum(row.rows for row in totals)
             ),
             counts={row.relation: row.pairs for row in sorted(totals)},
-            generation=self.generation,
-            complete=not sources or not self._unsearched(matched),
+            generation=generation,
+            complete=not due,
             false_alarm_budget=self.budget,
+            matcher=MATCHER_VERSION,
+            frame_model=FRAME_MODEL,
+            outdated_sources=outdated,
         )
 
     def _cache(self, frame: DataFrame) -> DataFrame:
