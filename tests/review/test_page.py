@@ -1,12 +1,15 @@
 """The review page in Chromium, under real keys and clicks. A slow server is one whose answers the test holds back."""
 
+import io
 import os
 import subprocess
 import sys
 import threading
 from contextlib import ExitStack, contextmanager
 
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
@@ -97,6 +100,13 @@ def command_serving(root, temporary):
     assert server.returncode == 0 and not list(temporary.glob("cratedig-*"))
 
 
+def contrast(hint):
+    """Between the lightest and the darkest pixel, as WCAG defines it."""
+    pixels = np.asarray(Image.open(io.BytesIO(hint.screenshot())).convert("RGB")) / 255
+    luminance = ((pixels + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]
+    return (luminance.max() + 0.05) / (luminance.min() + 0.05)
+
+
 def said(root):
     entries = sorted(VerdictLog(root).entries, key=lambda entry: entry.time)
     return [(name_of(entry.query), entry.verdict or entry.comment) for entry in entries]
@@ -181,6 +191,7 @@ def test_quick_hands_and_a_slow_server_rule_and_comment_only_on_the_pair_that_wa
     user.sees("Other")
 
     expect(user["#confirm"]).to_have_attribute("aria-disabled", "false")
+    assert contrast(user["[data-verdict=rejected] kbd"]) > 4.5
     user.hold_timers(500)
     user["#confirm"].dblclick()
     user.sees(HOSTILE)
