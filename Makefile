@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo install test kernels test-cluster test-oldest-spark check bench conf
+.PHONY: demo install test kernels test-cluster test-oldest-spark test-newest test-lowest wheel check bench conf
 
 demo: install
 	$(BIN)/cratedig demo $(if $(value MUSIC),"$$MUSIC")
@@ -29,6 +29,20 @@ test-oldest-spark: .venv/installed-for-tests
 	test -d $(OLDEST)/pyspark || $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --target $(OLDEST) 'pyspark==4.0.*'
 	PYTHONPATH=$(OLDEST) SPARK_HOME=$(OLDEST)/pyspark $(PYTEST) -m "not cluster" \
 		$(or $(TESTS),tests/spark tests/deploy/test_nightly.py -k 'not [s3] and not test_kill')
+
+# The built package as a user gets it: with no pins on the newest Python, and with the lowest versions that it allows.
+ENVIRONMENTS ?= $(CURDIR)/build/environments
+NEWEST_PYTHON ?= $$(.ci/newest-python $(ENVIRONMENTS)/python)
+test-newest: wheel
+	python=$(NEWEST_PYTHON) && .ci/test-installed "$$python" $(ENVIRONMENTS)/newest $(PIP_FLAGS)
+
+test-lowest: wheel
+	$(BIN)/python .ci/requirements.py --lowest > build/lowest.txt
+	.ci/test-installed $(PYTHON) $(ENVIRONMENTS)/lowest --constraint build/lowest.txt $(PIP_FLAGS)
+
+wheel: .venv/installed-for-tests
+	rm -rf build/wheel
+	$(BIN)/python -m hatchling build --target wheel --directory build/wheel
 
 check: .venv/installed-for-tests
 	$(BIN)/ruff check .
