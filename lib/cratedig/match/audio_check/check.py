@@ -1,0 +1,62 @@
+"""The check of a result row against the audio: what to read, what it shows, and how much that weighs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cratedig.match.audio_check.claim import RATE, Claim, Span, windows
+from cratedig.match.audio_check.clearest import looks
+from cratedig.match.audio_check.waveform import FULL, LOWER, Correlator
+
+__all__ = ["RATE", "AudioEvidence", "Claim", "compare", "is_confirmed", "nats", "spans"]
+
+# Measured on nominated pairs of unrelated records and on covers: few pass the first figure of a statistic, and each
+# further step of the second leaves at most 1 / e of them.
+WAVEFORM_CHANCE = 6.0
+WAVEFORM_PER_NAT = 2.0
+SPECTRUM_CHANCE = 6.5  # standard deviations
+SPECTRUM_PER_NAT = 0.35  # standard deviations
+CONFIRMING_NATS = 7.0  # chance reaches this in under 1 of 1,000 pairs
+
+
+class AudioEvidence(NamedTuple):
+    """All are 0 where a file has no sound at the claimed times."""
+
+    waveform: float = 0.0  # the best path near the claimed line, under 3.6 kHz
+    full_band: float = 0.0  # the same up to 7.5 kHz, where drums are clearest
+    slices: float = 0.0  # the best path under 3.6 kHz through any part of the passage
+    spectrum: float = 0.0  # standard deviations of the spectrograms' grain along the best line
+
+
+def spans(claim: Claim) -> tuple[list[Span], list[Span]]:
+    """The (start, end) seconds that `compare` needs of the query, and of the track. They may overlap."""
+    chosen = windows(claim)
+    return [window.query for window in chosen], [window.track for window in chosen]
+
+
+def compare(claim: Claim, query_excerpts: Sequence[np.ndarray], track_excerpts: Sequence[np.ndarray]) -> AudioEvidence:
+    """From an excerpt (samples,) at RATE for each of the `spans`. At a file's end it may be short or empty."""
+    if not (found := looks(claim, query_excerpts, track_excerpts)):
+        return AudioEvidence()
+    # The other two tests cost too much to try every window and speed.
+    white, speeds = found[0].white, found[0].speeds
+    return AudioEvidence(
+        waveform=max(look.path.nats for look in found),
+        full_band=Correlator(white, FULL, anywhere=False).best_path(speeds).nats,
+        slices=Correlator(white, LOWER, anywhere=True).best_path(speeds).nats,
+        spectrum=max(look.spectrum for look in found),
+    )
+
+
+def nats(evidence: AudioEvidence) -> float:
+    """0 or more. A nominated pair that shares no audio, replays included, reaches x about once in exp(x) or less."""
+    waveform = max(evidence.waveform, evidence.full_band, evidence.slices)
+    by_waveform = (waveform - WAVEFORM_CHANCE) / WAVEFORM_PER_NAT
+    by_spectrum = (evidence.spectrum - SPECTRUM_CHANCE) / SPECTRUM_PER_NAT
+    return max(0.0, by_waveform) + max(0.0, by_spectrum)
+
+
+def is_confirmed(evidence: AudioEvidence) -> bool:
+    """Whether the passage is the very recording. A sample that is buried or reworked may well fail."""
+    return nats(evidence) >= CONFIRMING_NATS

@@ -1,0 +1,31 @@
+"""Audio with its notes and its rhythm levelled out, so that only the phase is left to agree."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from cratedig.match.audio_check.framing import overlap_add, power, spectra_at
+
+WINDOW = 2048  # samples; 128 ms parts the partials of a chord, which shorter windows leave to agree by chance
+HOP = WINDOW // 4  # samples
+DITHER = 3e-4  # of the level; fills empty bands, or the few full ones would be turned up and agree by chance
+USUAL_BINS = 15  # a bin's usual power is a mean over 117 Hz
+DUCKING_KNEE = 0.3  # of the usual power; all quieter cells count alike
+DUCKING_EXPONENT = 0.35  # a cell 20 dB above its usual power is turned down by 7 dB
+ENVELOPE_SAMPLES = 160  # 10 ms, or any two drum hits would agree
+ENVELOPE_FLOOR = 0.1  # of the mean power
+
+
+def whiten(samples: np.ndarray, *, song: bool) -> np.ndarray:
+    """In a `song`, the loud moments of each frequency count for less, since they are what covers the sample."""
+    noise = np.random.default_rng(int(song)).random(len(samples), np.float32) - 0.5  # the two sides must not share it
+    spectra = spectra_at(
+        samples + noise * (DITHER * 12**0.5 * samples.std()), np.arange(0, len(samples) + HOP, HOP), WINDOW
+    )
+    powers = power(spectra) + np.float32(1e-20)
+    gains = 1 / np.sqrt(powers)
+    if song:
+        usual = np.exp(uniform_filter1d(np.log(powers.mean(axis=0)), USUAL_BINS))
+        gains *= (powers / usual + DUCKING_KNEE) ** -DUCKING_EXPONENT
+    white = overlap_add(spectra * gains, HOP, len(samples))
+    envelope = np.maximum(uniform_filter1d(white**2, ENVELOPE_SAMPLES), 0)
+    return white / np.sqrt(envelope + ENVELOPE_FLOOR * envelope.mean() + np.float32(1e-20))
