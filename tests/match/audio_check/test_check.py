@@ -69,8 +69,10 @@ def test_a_replay_is_not_confirmed():
     assert is_confirmed(evidence_of(claim, noisy(first, 0), first))
 
 
-def test_unrelated_music_earns_next_to_nothing():
-    assert sum(nats(evidence_of(claim_of(), music(seed))) for seed in range(3, 9)) < 3
+def test_unrelated_music_earns_no_more_than_chance_allows():
+    found = [evidence_of(claim_of(), music(seed)) for seed in range(3, 11)]
+    assert np.mean(list(map(nats, found))) < 1.5  # a tail of exp(-x) has a mean of 1
+    assert not any(map(is_confirmed, found))
 
 
 def test_one_shared_hit_is_no_sample():

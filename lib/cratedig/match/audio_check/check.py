@@ -11,13 +11,12 @@ from cratedig.match.audio_check.waveform import FULL, LOWER, Correlator
 
 __all__ = ["RATE", "AudioEvidence", "Claim", "compare", "is_confirmed", "nats", "spans"]
 
-# Measured on nominated pairs of unrelated records and on covers: few pass the first figure of a statistic, and each
-# further step of the second leaves at most 1 / e of them.
-WAVEFORM_CHANCE = 6.0
-WAVEFORM_PER_NAT = 2.0
-SPECTRUM_CHANCE = 6.5  # standard deviations
-SPECTRUM_PER_NAT = 0.35  # standard deviations
-CONFIRMING_NATS = 7.0  # chance reaches this in under 1 of 1,000 pairs
+# Fitted to the tails of 1,100 nominated pairs of unrelated records, and of 43 rows of covers and replays.
+WAVEFORM_CHANCE = 4.2  # about a third of those pass this
+WAVEFORM_PER_NAT = 1.15  # and each such step further leaves 1 / e of them
+SPECTRUM_CHANCE = 6.3  # standard deviations; about a third of the covers pass this, and few unrelated pairs
+SPECTRUM_PER_NAT = 0.32  # standard deviations
+CONFIRMING_NATS = 7.0  # chance reaches this about once in 1,100 pairs
 
 
 class AudioEvidence(NamedTuple):
@@ -50,11 +49,14 @@ def compare(claim: Claim, query_excerpts: Sequence[np.ndarray], track_excerpts: 
 
 
 def nats(evidence: AudioEvidence) -> float:
-    """0 or more. A nominated pair that shares no audio, replays included, reaches x about once in exp(x) or less."""
+    """0 or more. A nominated pair that shares no audio, even a replay, reaches x about once in exp(x) or less.
+
+    That is measured as far as 7. A clear sample has hundreds.
+    """
     waveform = max(evidence.waveform, evidence.full_band, evidence.slices)
     by_waveform = (waveform - WAVEFORM_CHANCE) / WAVEFORM_PER_NAT
     by_spectrum = (evidence.spectrum - SPECTRUM_CHANCE) / SPECTRUM_PER_NAT
-    return max(0.0, by_waveform) + max(0.0, by_spectrum)
+    return max(0.0, by_waveform, by_spectrum)
 
 
 def is_confirmed(evidence: AudioEvidence) -> bool:

@@ -18,7 +18,7 @@ HOP = WINDOW // 4  # samples
 FILTER_BINS = 3  # the filter has a gain and a phase for every 47 Hz
 GAIN_CELLS = (5, 65)  # frames and bins; a compressor or a filter sweep is followed in steps of 80 ms and 1 kHz
 MOST_GAIN = 2.0  # times the filter's own
-ROUNDS = 3  # of each alternating fit; more change nothing that can be heard
+ROUNDS = 3  # of each alternating fit
 
 
 class Subtraction(NamedTuple):
