@@ -65,20 +65,33 @@ def describe_song(blocks: Iterable[np.ndarray]) -> Song:
     power = sum(float(np.square(batch, dtype=np.float64).sum()) for batch in audio) / max(count, 1)
     mel = librosa.filters.mel(sr=SAMPLE_RATE, n_fft=ONSET_WINDOW, n_mels=MEL_BANDS, norm=None)
     mel_db = librosa.power_to_db(np.concatenate(list(band_power(audio, mel, hop=ONSET_HOP))).T, amin=SILENT_POWER)
-    onsets = librosa.onset.onset_strength(S=mel_db, center=False)
-    bpm, beats = librosa.beat.beat_track(onset_envelope=onsets, sr=SAMPLE_RATE, hop_length=ONSET_HOP, units="time")
+    bpm, beats = _track_beats(librosa.onset.onset_strength(S=mel_db, center=False))
     mfcc = librosa.feature.mfcc(S=mel_db, n_mfcc=TIMBRE_COEFFICIENTS).T
     timbre = moving_mean(mfcc, HOP // ONSET_HOP)[:: HOP // ONSET_HOP]
     chroma = find_chroma(audio)
     return Song(
         seconds=count / SAMPLE_RATE,
-        bpm=float(np.ravel(bpm)[0]),
+        bpm=bpm,
         loudness_db=float(10 * np.log10(power + SILENT_POWER)),
         descriptor=descriptor.describe(chroma),
         registers=chroma,
         timbre=np.rint((timbre - np.median(timbre, axis=0)) / TIMBRE_STEP_DB).clip(-127, 127).astype(np.int8),
         beat_seconds=beats.astype("<f4"),
     )
+
+
+def _track_beats(onsets: np.ndarray) -> tuple[float, np.ndarray]:
+    """The tempo in beats a minute, and the beats' times in seconds."""
+    import librosa
+
+    bpm = float(librosa.feature.tempo(onset_envelope=onsets, sr=SAMPLE_RATE, hop_length=ONSET_HOP)[0])
+    frames_per_beat = round(SAMPLE_RATE / ONSET_HOP * 60 / bpm)
+    if not onsets.any() or len(onsets) <= 2 * frames_per_beat:  # librosa 1.1 fails on two beats or less
+        return 0.0, np.empty(0)
+    _, beats = librosa.beat.beat_track(
+        onset_envelope=onsets, sr=SAMPLE_RATE, hop_length=ONSET_HOP, bpm=bpm, units="time"
+    )
+    return bpm, beats
 
 
 def encode_song(song: Song) -> bytes:
