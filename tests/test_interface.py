@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-import sys
+import re
 from pathlib import Path
 
 import click
@@ -12,7 +12,7 @@ import cratedig
 import cratedig.spark
 from cratedig.cli.main import cratedig as group
 from cratedig.index.schema import UNUSED_FILES
-from cratedig.results import RESULT_SCHEMA
+from cratedig.results import NETWORK_COLUMNS, RESULT_SCHEMA
 from cratedig.spark.indexing.job import IndexReport
 
 PINNED = Path(__file__).with_name("interface.txt")
@@ -25,6 +25,12 @@ def call(name, function):
     return f"python {name}{inspect.Signature(parameters)}"
 
 
+def without_last_keywords(line):
+    """The signatures that this one has grown from, by keyword arguments that have defaults."""
+    while ", *" in line and (shorter := re.sub(r"(, \*)?, \w+=[^,]*\)$", ")", line)) != line:
+        yield (line := shorter)
+
+
 def interface():
     context = click.Context(group)
     for name in group.list_commands(context):
@@ -33,6 +39,7 @@ def interface():
             yield f"command {name} {spelling}{' (required)' if parameter.required else ''}"
             yield from (f"command {name} {spelling} {choice}" for choice in getattr(parameter.type, "choices", ()))
     yield from (f"column result {place} {field.name} {field.type}" for place, field in enumerate(RESULT_SCHEMA))
+    yield from (f"column network {place} {name}" for place, name in enumerate(NETWORK_COLUMNS))
     yield from (f"column unusable {name}" for name in UNUSED_FILES.names)
     for section, values in msgspec.to_builtins(cratedig.load_settings()).items():
         yield from (f"setting {section}.{key}" for key in values)
@@ -47,7 +54,9 @@ def interface():
 
 
 def test_the_interface_is_the_pinned_one():
-    assert sorted(interface()) == PINNED.read_text().splitlines()
+    now, pinned = set(interface()), set(PINNED.read_text().splitlines())
+    assert not now - pinned
+    assert not pinned - now - {shorter for line in now for shorter in without_last_keywords(line)}
 
 
 def test_every_command_has_a_job_for_spark_submit():
@@ -56,4 +65,4 @@ def test_every_command_has_a_job_for_spark_submit():
 
 
 if __name__ == "__main__":
-    sys.stdout.writelines(f"{line}\n" for line in sorted(interface()))
+    PINNED.write_text("".join(f"{line}\n" for line in sorted({*interface(), *PINNED.read_text().splitlines()})))

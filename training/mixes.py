@@ -55,10 +55,10 @@ def _source(rng: np.random.Generator, material: Material, track: int) -> np.ndar
     """Twice LENGTH."""
     if track < 0:
         return studio.remastered(rng, _drummer(rng, material), RATE)
-    music = _excerpt(rng, material.music[track], 2 * LENGTH)
+    music = excerpt(rng, material.music[track], 2 * LENGTH)
     # Records have a singer and a beat far more often than the free music does.
     if rng.random() < 0.35:
-        music += studio.levelled(_voice(rng, material, 2 * LENGTH), rng.uniform(-5, 8))
+        music += studio.levelled(voice(rng, material, 2 * LENGTH), rng.uniform(-5, 8))
     if rng.random() < 0.3:
         music += studio.levelled(_drummer(rng, material), rng.uniform(-8, 0))
     return music
@@ -76,23 +76,23 @@ def _arrangement(rng: np.random.Generator, material: Material, beat: float) -> n
         drums = studio.beat_of(rng, material.drums, 2 * LENGTH, beat)[rng.integers(LENGTH) :][:LENGTH]
         layers.append(studio.levelled(drums, rng.uniform(-6, 2)))
     if rng.random() < 0.75:
-        layers.append(studio.levelled(_voice(rng, material, LENGTH), rng.uniform(-6, 2)))
+        layers.append(studio.levelled(voice(rng, material, LENGTH), rng.uniform(-6, 2)))
     if rng.random() < 0.75 or len(layers) == 1:
-        music = _excerpt(rng, material.music[rng.integers(len(material.music))], LENGTH)
+        music = excerpt(rng, material.music[rng.integers(len(material.music))], LENGTH)
         layers.append(studio.levelled(music, rng.uniform(-8, 2)))
     return studio.levelled(np.sum(layers, axis=0))
 
 
-def _voice(rng: np.random.Generator, material: Material, length: int) -> np.ndarray:
+def voice(rng: np.random.Generator, material: Material, length: int) -> np.ndarray:
     """Speech, or speech drawn out as if sung."""
     speed, tempo = rng.uniform(0.85, 1.4), rng.uniform(0.25, 0.6) if rng.random() < 0.4 else 1.0
     needed, phrases = round(length * speed * tempo), [np.zeros(rng.integers(RATE // 2), np.float32)]
     while sum(map(len, phrases)) < needed:
         phrases.append(material.phrases[rng.integers(len(material.phrases))])
-    voice = studio.repitched(np.concatenate(phrases, dtype=np.float32)[:needed], speed)
-    return studio.fitted(studio.stretched(rng, voice, RATE, tempo) if tempo != 1 else voice, length)
+    spoken = studio.repitched(np.concatenate(phrases, dtype=np.float32)[:needed], speed)
+    return studio.fitted(studio.stretched(rng, spoken, RATE, tempo) if tempo != 1 else spoken, length)
 
 
-def _excerpt(rng: np.random.Generator, music: np.ndarray, length: int) -> np.ndarray:
+def excerpt(rng: np.random.Generator, music: np.ndarray, length: int) -> np.ndarray:
     tries = (music[start : start + length].astype(np.float32) for start in rng.integers(len(music) - length, size=2))
     return studio.levelled(max(tries, key=lambda cut: cut[length // 4 : -length // 4].std()))

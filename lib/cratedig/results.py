@@ -28,6 +28,9 @@ class Match:
     title: str | None = None
     year: int | None = None
     note: str | None = None
+    threshold: float | None = None  # the score that makes a match in this search
+    chance: float | None = None  # how many unrelated tracks would be expected to score this well
+    audio: str | None = None  # what a check against the audio itself found
 
 
 RESULT_SCHEMA = pa.schema(
@@ -50,8 +53,15 @@ RESULT_SCHEMA = pa.schema(
         "title": pa.string(),
         "year": pa.int32(),
         "note": pa.string(),
+        "threshold": pa.float64(),
+        "chance": pa.float64(),
+        "audio": pa.string(),
     }
 )
+
+# `verdict` was released as the column after `note`, and stays there.
+_AFTER_NOTE = RESULT_SCHEMA.names.index("note") + 1
+NETWORK_COLUMNS = [*RESULT_SCHEMA.names[:_AFTER_NOTE], "verdict", *RESULT_SCHEMA.names[_AFTER_NOTE:]]
 
 # What a row says of its passage, as against its two files.
 PASSAGE_SCHEMA = pa.schema(
@@ -65,8 +75,13 @@ PASSAGE_SCHEMA = pa.schema(
 NO_MATCH = "no match"
 BACKWARDS_NOTE = "played backwards"  # within the note of a passage that the query plays in reverse
 OUTDATED_NOTE = "found by an earlier matcher"  # within the note of a relation that `network --refresh` would redo
+SIDE_NOTE = "found in the song's left minus right"
 NOISE_NOTE = "the shared sound is only noise, such as applause, rain or crackle"
 REPLAYED_NOTE = "may be replayed: the notes and their timing agree, and the fine detail does not"
+# The values of `audio`.
+CONFIRMED = "confirmed"
+NOT_CONFIRMED = "not confirmed"
+UNAVAILABLE = "unavailable"
 
 
 def result_table(matches: Iterable[Match]) -> pa.Table:

@@ -4,16 +4,16 @@ import math
 import time
 
 import numpy as np
+from cratedig.match.reuse.decide.combine import find_samples
+from cratedig.match.reuse.frame_search import FrameSearch
+from cratedig.match.reuse.peak_search import alignments
 
 import cratedig
 from cratedig import storage
 from cratedig.features.frames import FRAME_SECONDS, Frames
 from cratedig.features.hashes import HASH_COUNT
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.reuse.decide.combine import find_samples
 from cratedig.match.reuse.effort import EFFORTS
-from cratedig.match.reuse.frame_search import FrameSearch
-from cratedig.match.reuse.peak_search import alignments
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.search import costs
 from cratedig.search.handle import plan_search

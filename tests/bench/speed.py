@@ -11,6 +11,7 @@ import timeit
 import venv
 
 import numpy as np
+from cratedig.match.reuse.peak_search import TEMPO_SLACK, collisions_of
 
 import cratedig
 from cratedig.features.frames import FRAME_SECONDS, Frames, signs
@@ -20,7 +21,6 @@ from cratedig.match.reuse.nominate.frame_scan import scan as scan_outlines
 from cratedig.match.reuse.nominate.peak_join import count_votes
 from cratedig.match.reuse.nominate.peak_probes import make_probes
 from cratedig.match.reuse.nominate.peak_seeds import paint, rough_scores
-from cratedig.match.reuse.peak_search import TEMPO_SLACK, collisions_of
 from cratedig.match.reuse.prepare.constellation import constellation_of
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.search.handle import plan_search

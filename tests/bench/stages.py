@@ -4,6 +4,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from cratedig.match.reuse.pair import match_pair
+from cratedig.match.reuse.peak_search import collisions_of
 from matplotlib.figure import Figure
 
 import cratedig
@@ -13,8 +15,6 @@ from cratedig.index.shard_reader import ShardReader
 from cratedig.match.reuse.describe.peak_pairs import agreeing_peaks
 from cratedig.match.reuse.effort import NORMAL
 from cratedig.match.reuse.nominate.peak_probes import make_probes
-from cratedig.match.reuse.pair import match_pair
-from cratedig.match.reuse.peak_search import collisions_of
 from cratedig.search.handle import plan_search
 from cratedig.search.plan import unpack_query
 from cratedig.storage.sources import list_audio

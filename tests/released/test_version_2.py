@@ -18,10 +18,10 @@ from cratedig.cli.main import cratedig as command_line
 from cratedig.demo.synthesis import repitch
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.upkeep import check, compact
-from cratedig.match.reuse.effort import NORMAL
 from cratedig.results import OUTDATED_NOTE
 from cratedig.search.handle import plan_search
-from cratedig.search.plan import unpack_query
+from cratedig.search.request import Request
+from cratedig.search.stages.prepare import read_query, unpack_views
 from cratedig.spark.estimates import estimate_network
 from cratedig.spark.relations.job import stored_relations
 from cratedig.storage.sources import list_audio
@@ -52,8 +52,10 @@ def test_it_opens_whole_and_answers_by_its_frames(index, tmp_path, caplog):
 def test_its_frames_are_still_those_of_its_audio(index):
     reader = ShardReader(index.uri, index.snapshot.catalog.shards[0])
     for number, (track,) in reader.tracks_of.items():
-        _, features = plan_search(index, NORMAL).describe(next(list_audio([MUSIC / name_of(track["uri"])])))
-        now, stored = unpack_query(features)[1], reader.frames.of(number)
+        _, features = read_query(
+            plan_search(index, Request.for_samples()), next(list_audio([MUSIC / name_of(track["uri"])]))
+        )
+        now, stored = unpack_views(features)[0][1], reader.frames.of(number)
         # Processors and decoders round differently.
         assert np.unpackbits(now.fine ^ stored.fine).mean() < 0.01
         assert np.unpackbits(now.outlines ^ stored.outlines).mean() < 0.01

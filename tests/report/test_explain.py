@@ -8,7 +8,6 @@ from cratedig.demo.synthesis import compose, produce, repitch
 from cratedig.features.peaks import Peaks
 from cratedig.match.reuse.describe.peak_pairs import agreeing_peaks
 from cratedig.match.reuse.describe.peak_passages import Passage
-from cratedig.match.reuse.effort import DEEP
 from cratedig.report.explain import evidence
 from cratedig.report.explain.page import render_explain_page, verdict
 from cratedig.report.recording import open_recording
@@ -47,7 +46,7 @@ def test_the_verdict_names_the_change_and_keeps_tags_as_text(page):
     assert f"“{TITLE}” 3 times" in verdict
     assert "2.0 semitones higher and 12% faster" in verdict
     assert page.locator("script").count() == 0
-    assert "Similar" in page.inner_text("dl")
+    assert "Similar" in page.inner_text("dl") and "Confirmed" in page.inner_text("dl")
 
 
 def test_the_timeline_shows_every_occurrence_in_its_place(page):
@@ -60,9 +59,10 @@ def test_pictures_load_and_players_play(page):
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 1000)") == [True, True]
     page.click("#verdict")  # browsers play sound only after a gesture
     play = "audios => Promise.all(audios.map(audio => audio.play().then(() => audio.duration)))"
-    source, fitted, query, both = page.eval_on_selector_all("audio", play)
+    source, fitted, query, both, heard, subtracted = page.eval_on_selector_all("audio", play)
     assert source == pytest.approx(4, abs=0.7)
     assert [fitted, query, both] == pytest.approx([source / SPEED] * 3, abs=0.1)
+    assert heard == subtracted > 3
 
 
 def test_the_page_fits_a_phone(page, folder, open_page):  # noqa: F811
@@ -116,9 +116,9 @@ def test_a_passage_that_plays_backwards_is_shown_and_fitted_in_reverse(folder):
         open_recording(str(folder / "reversed.flac"), limits) as query,
         open_recording(str(folder / "source.flac"), limits) as track,
     ):
-        found = evidence.gather_evidence(query, track, Settings(), DEEP)
+        found = evidence.gather_evidence(query, track, Settings(), "deep")
         (passage,), (detail,) = found.passages, found.details
         forwards = track.excerpt(evidence.RATE, passage.track_end - 1, 1)
     assert "twice" in verdict(found) and "backwards and 9.0 semitones higher" in verdict(found)
     assert np.corrcoef(detail.track.cut(passage.track_start, 1), forwards[::-1])[0, 1] > 0.9
-    assert render_explain_page(found).count("<audio") == 4
+    assert render_explain_page(found).count("<audio") == 6

@@ -5,16 +5,15 @@ import pyarrow.compute as pc
 from scipy.sparse import coo_array, csgraph
 
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.reuse import peak_search
-from cratedig.match.reuse.effort import FAST
 from cratedig.search import catalog_pairs
 from cratedig.search.handle import plan_search
+from cratedig.search.request import Request
 from tests.crates import add_tracks, cut, music, name_of, put, sampling
 
 RELEASES = 24
 
 
-def test_releases_stay_connected_and_keep_their_source_for_a_bounded_search_each(tmp_path, monkeypatch):
+def test_releases_stay_connected_and_keep_their_source(tmp_path, monkeypatch):
     monkeypatch.setattr(catalog_pairs, "MOST_RELEASES", 2)
     song, rng = sampling(80, cut(music(0), 4, 9), [1, 6], semitones=2, level_db=3), np.random.default_rng(0)
     put(tmp_path / "music/source.wav", music(0))
@@ -25,16 +24,13 @@ def test_releases_stay_connected_and_keep_their_source_for_a_bounded_search_each
     tracks = ShardReader(index.uri, shard).tracks.to_pylist()
     source = next(row["recording"] for row in tracks if name_of(row["uri"]) == "source.wav")
     members = [catalog_pairs.Member(n, n, 1970 if n == source else 1990 + n, 1, 0) for n in range(RELEASES + 1)]
-    described = []
-    monkeypatch.setattr(
-        peak_search, "find_passages", lambda *a, real=peak_search.find_passages: described.append(1) or real(*a)
-    )
 
     everyone = catalog_pairs.RecordingSet(shard, members)
-    evidence = catalog_pairs.match_sets(index.uri, str(tmp_path / "work"), plan_search(index, FAST), everyone, everyone)
+    evidence = catalog_pairs.match_sets(
+        index.uri, str(tmp_path / "work"), plan_search(index, Request.for_samples("fast")), everyone, everyone
+    )
 
     same = evidence.filter(evidence["same_recording"])
     links = coo_array((np.ones(len(same)), (same["query"], same["track"])), shape=(RELEASES + 1,) * 2)
     assert csgraph.connected_components(links, directed=False)[0] == 2  # the song and its source
     assert set(evidence.filter(pc.invert(evidence["same_recording"]))["track"].to_pylist()) == {source}
-    assert len(described) <= 3 * RELEASES

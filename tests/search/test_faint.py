@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import fftconvolve
 
 from cratedig.search import in_process
-from cratedig.search.passes import describe_again
+from cratedig.search.passes import reread
 from cratedig.spark.search import identify
 from tests.crates import RATE, add_tracks, cut, matched, music, name_of, put
 from tests.performances import played_by_hand
@@ -51,6 +51,6 @@ def test_another_performance_and_an_unknown_piece_are_no_match(index, tmp_path):
 
 
 def test_a_clip_that_goes_between_the_passes_says_so(index, faint, monkeypatch):
-    monkeypatch.setattr(in_process, "describe_again", lambda plan, uri: os.remove(uri) or describe_again(plan, uri))
+    monkeypatch.setattr(in_process, "reread", lambda plan, uri: os.remove(uri) or reread(plan, uri))
     (row,) = index.identify(faint)
     assert not row.match and "could not be read again" in row.note

@@ -1,5 +1,7 @@
 """One clean clip is named from part of the index, and anything else gets the full search."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -28,8 +30,10 @@ def index(tmp_path, monkeypatch):
 
 def found_and_read(index, clip, **options):
     before = storage.request_counts().bytes_read
-    rows = [row for row in index.identify(clip, **options) if row.match]
-    return {row.track: round(row.track_start, 1) for row in rows}, storage.request_counts().bytes_read - before
+    rows = [row for row in open_index(index.uri).identify(clip, **options) if row.match]
+    return {
+        row.track: round(row.track_start, 1) for row in rows
+    }, storage.request_counts().bytes_read - before - os.path.getsize(clip)
 
 
 def test_a_clean_clip_gets_the_full_answer_from_the_anchors_and_under_half_of_the_rest(index, tmp_path):

@@ -22,6 +22,9 @@ candidates_option = click.option(
     metavar="N",
     help="Also list the best N tracks below the threshold.",
 )
+check_audio_option = click.option(
+    "--check-audio", is_flag=True, help="Read both files of each match and near miss, and compare the audio itself."
+)
 output_option = click.option(
     "--output",
     metavar="PATH",

@@ -4,13 +4,11 @@ import itertools
 from collections.abc import Sequence
 
 from cratedig.cli.job import Job
-from cratedig.match.reuse.effort import Effort
+from cratedig.search.request import Request
 from cratedig.storage.sources import list_audio, no_music
 
 
-def search_and_write(
-    job: Job, queries: Sequence[str], index_uri: str, effort: Effort, candidates: int, output: str | None
-) -> None:
+def search_and_write(job: Job, queries: Sequence[str], index_uri: str, request: Request, output: str | None) -> None:
     from cratedig.audio.process import prestart
 
     prestart()
@@ -23,13 +21,13 @@ def search_and_write(
     if not (objects := list(itertools.islice(list_audio(queries), most + 1))):
         raise no_music(queries)
     if len(objects) <= most and job.suits_one_process(index):
-        results = result_table(search_here(index, objects, effort, candidates, job.progress))
+        results = result_table(search_here(index, objects, request, job.progress))
         job.progress.finish()
         write_table(results.to_batches(), RESULT_SCHEMA, output)
         return
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.search import search
 
-    frame = outliving_vacuum(index, lambda index: search(job.spark, index, queries, effort, candidates, job.progress))
+    frame = outliving_vacuum(index, lambda index: search(job.spark, index, queries, request, job.progress))
     job.progress.finish()
     write_dataframe(frame, output, order=["query", "rank", "query_start"])

@@ -1,5 +1,6 @@
 """Reading a shard's frames: all of its outlines, and the fine frames of only those recordings that are asked for."""
 
+import threading
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -7,9 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from cratedig.features.frames import FRAME_BYTES, OUTLINE_BYTES, Frames, rows_of
+from cratedig.features.patches import cells_of
 from cratedig.index.files import ParquetReader, StoredFile
+from cratedig.index.locking import locked
 from cratedig.index.snapshot import FrameFiles
 from cratedig.match.reuse.nominate.frame_scan import OutlineTable
+from cratedig.match.reuse.prepare.patch_table import PatchTable
 
 
 class ShardFrames:
@@ -18,9 +22,12 @@ class ShardFrames:
 
     @cached_property
     def table(self) -> OutlineTable:
-        every = range(self._outlines.count)
-        self._outlines.fetch(every)
-        return OutlineTable.of([self._outlines.of(recording) for recording in every])
+        return OutlineTable.of(self._outlines.every())
+
+    @cached_property
+    def patches(self) -> PatchTable:
+        outlines = self._outlines.every()
+        return PatchTable.of(outlines, list(map(cells_of, outlines)))
 
     def fetch(self, recordings: Iterable[int]) -> None:
         """Read ahead, so that the fine frames of many recordings take few requests."""
@@ -38,6 +45,7 @@ class _Rows:
 
     def __init__(self, root: str, file: StoredFile, width: int) -> None:
         self._root, self._file, self._width = root, file, width
+        self.lock = threading.RLock()
         self._groups: dict[int, pa.ChunkedArray] = {}
 
     @cached_property
@@ -48,10 +56,12 @@ class _Rows:
     def _firsts(self) -> np.ndarray:
         return np.cumsum([0, *(group.num_rows for group in self._reader.groups)])
 
-    @property
-    def count(self) -> int:
-        return int(self._firsts[-1])
+    @locked
+    def every(self) -> list[np.ndarray]:
+        self.fetch(range(self._firsts[-1]))
+        return list(map(self.of, range(self._firsts[-1])))
 
+    @locked
     def fetch(self, recordings: Iterable[int]) -> None:
         wanted = np.searchsorted(self._firsts, list(recordings), "right") - 1
         if missing := sorted(set(wanted.tolist()) - self._groups.keys()):
@@ -60,6 +70,7 @@ class _Rows:
         if len(self._groups) == len(self._firsts) - 1:
             vars(self).pop("_reader", None)  # it holds the whole file a second time
 
+    @locked
     def of(self, recording: int) -> np.ndarray:
         group = int(self._firsts.searchsorted(recording, "right")) - 1
         if group not in self._groups:

@@ -15,6 +15,7 @@ from cratedig.features.hashes import HASH_COUNT
 from cratedig.features.peaks import Peaks
 from cratedig.index import schema
 from cratedig.index.files import ParquetReader, read_parquet
+from cratedig.index.locking import locked
 from cratedig.index.shard_frames import ShardFrames
 from cratedig.index.snapshot import Shard
 from cratedig.match.reuse.prepare.peak_catalog import POSTING, Postings, StrongPeaks, Timeline
@@ -24,10 +25,14 @@ UNPACKED_RECORDINGS = 64
 
 
 class ShardReader:
-    """A match.catalog.Catalog. A recording is a number within the shard; tracks that are exact copies share one."""
+    """A recording is a number within the shard; tracks that are exact copies share one.
+
+    Threads may share it: they take turns to read, and what a method has returned is never changed.
+    """
 
     def __init__(self, root: str, shard: Shard) -> None:
         self._root, self.shard = root, shard
+        self.lock = threading.RLock()
         self._postings: Postings | None = None
         self._strong: StrongPeaks | None = None
         self._bucket_is_read = self._group_is_strong = np.zeros(0, bool)
@@ -81,6 +86,7 @@ class ShardReader:
         self.fetch_peaks([recording])
         return self._peak_groups[group][first : first + count]
 
+    @locked
     def recording_peaks(self, recording: int) -> Peaks:
         peaks = self._unpacked.pop(recording, None) or packing.unpack(self.packed_peaks(recording))
         self._unpacked[recording] = peaks
@@ -88,12 +94,14 @@ class ShardReader:
             del self._unpacked[next(iter(self._unpacked))]
         return peaks
 
+    @locked
     def fetch_peaks(self, recordings: Iterable[int]) -> None:
         """Read ahead, so that the peaks of many recordings take few requests."""
         if missing := sorted({int(self._peak_places[number][0]) for number in recordings} - self._peak_groups.keys()):
             for number, table in zip(missing, self._peaks_file.read_groups(missing), strict=True):
                 self._peak_groups[number] = _fill(np.empty(table.num_rows, packing.PACKED_PEAK), table)
 
+    @locked
     def strong_peaks(self, recordings: np.ndarray) -> StrongPeaks:
         if self._strong and (
             self._group_is_strong.all() or self._group_is_strong[self._peak_places[recordings, 0]].all()
@@ -108,6 +116,7 @@ class ShardReader:
         self._strong, self._group_is_strong = strong, wanted
         return self._strong
 
+    @locked
     def postings(self, hashes: np.ndarray) -> Postings:
         if self._postings and (self._bucket_is_read.all() or self._bucket_is_read[self._buckets_with(hashes)].all()):
             return self._postings
@@ -117,6 +126,7 @@ class ShardReader:
         self._postings = self._read_buckets(file, np.flatnonzero(self._bucket_is_read).tolist())
         return self._postings
 
+    @locked
     def busiest_postings(self, hashes: np.ndarray, share: float) -> Postings:
         """Only the run of buckets, of this share of them all, that holds most of the hashes. It takes one request."""
         file = self._open_postings()

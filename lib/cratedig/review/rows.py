@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from cratedig import storage
 from cratedig.index.files import ParquetReader
+from cratedig.index.schema import completed
 from cratedig.results import RESULT_SCHEMA
 from cratedig.search.handle import Index, require_network
 from cratedig.tables.reading import Record, Warn, read_records
@@ -18,7 +19,7 @@ TABLE_ROWS = 50_000
 def network_rows(index: Index) -> Iterator[pa.Table]:
     for file in require_network(index).relations:
         for batch in ParquetReader(index.uri, file, whole=True).parquet.iter_batches(TABLE_ROWS, use_threads=False):
-            yield pa.table(batch).select(RESULT_SCHEMA.names)
+            yield completed(pa.table(batch), RESULT_SCHEMA)
 
 
 def result_rows(location: str, warn: Warn) -> Iterator[pa.Table]:

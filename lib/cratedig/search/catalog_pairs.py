@@ -10,16 +10,18 @@ import pyarrow.parquet as pq
 
 from cratedig import storage
 from cratedig.errors import NotFoundError
+from cratedig.features.frames import Frames
 from cratedig.index import schema
 from cratedig.index.shard_reader import ShardReader, open_shard
 from cratedig.index.snapshot import Shard
-from cratedig.match.reuse.decide.combine import find_samples
-from cratedig.match.reuse.frame_search import FrameSearch
-from cratedig.match.reuse.peak_search import alignments, best_passages
 from cratedig.match.reuse.prepare.query import Query
-from cratedig.match.reuse.verify.peak_alignment import Alignment
-from cratedig.search.plan import Row, SearchPlan, passage_row
-from cratedig.search.same_recording import SameRecordingTest, relationship_evidence, stored_recording
+from cratedig.search.plan import Row, SearchPlan
+from cratedig.search.same_recording import relationship_evidence, relationship_of, stored_recording
+from cratedig.search.stages.decide import decide
+from cratedig.search.stages.nominate import nominate
+from cratedig.search.stages.prepare import Prepared
+from cratedig.search.stages.verify import compared, passage_row
+from cratedig.search.targets import Target
 
 # So many other releases of a recording, in one shard, are enough to join them all into one node.
 # A search that leaves anything out for this reason stores so many, by which spark/relations/ledger.py knows it.
@@ -62,59 +64,37 @@ def match_sets(root: str, folder: str, plan: SearchPlan, queries: RecordingSet, 
 
 
 def _evidence(root: str, plan: SearchPlan, queries: RecordingSet, tracks: RecordingSet) -> Iterator[Row]:
-    target = open_shard(root, tracks.shard)
-    source = target if queries.shard.name == tracks.shard.name else ShardReader(root, queries.shard)
+    reader = open_shard(root, tracks.shard)
+    source = reader if queries.shard.name == tracks.shard.name else ShardReader(root, queries.shard)
     source.fetch_peaks(member.recording for member in queries.members)
-    digests = {member.recording: member.digest for member in tracks.members}
-    numbers, years = np.array(list(digests)), np.array([member.year or 0 for member in tracks.members])
-    searched, names = np.array([member.searched for member in tracks.members]), np.array(list(digests.values()))
-    if source.frames and target.frames:
+    members = {member.recording: member for member in tracks.members}
+    numbers, years = np.array(list(members)), np.array([member.year or 0 for member in tracks.members])
+    searched, names = (np.array([getattr(one, name) for one in tracks.members]) for name in ("searched", "digest"))
+    if source.frames and reader.frames:
         source.frames.fetch(member.recording for member in queries.members)
-    effort = plan.effort.given(bool(source.frames and target.frames))
     for member in queries.members:
-        wanted = np.zeros(len(target.timeline.starts), bool)
+        wanted = np.zeros(len(reader.timeline.starts), bool)
         # No song samples a later one, and that pair is met the other way round.
         wanted[numbers] = (searched < member.added) & (years <= (member.year or np.inf)) & (names != member.digest)
         if not wanted.any():
             continue
-        seconds = float(source.timeline.seconds[member.recording])
-        query = Query(source.recording_peaks(member.recording), seconds, plan.fingerprint.peak_ranks, effort)
-        threshold, releases = plan.threshold(seconds), 0
-        elders = {other.recording for other in tracks.members if other.precedes(member)}
-        sameness = SameRecordingTest(stored_recording(source, member.recording), target)
-        verified, whole = _with_few_releases(alignments(query, target, threshold, wanted), sameness, elders, wanted)
-        if whole and source.frames and target.frames and plan.effort.frames:
-            both = FrameSearch(query, source.frames.of(member.recording), target, target.frames, plan.effort.frames)
-            found = find_samples(both, verified, threshold=threshold, wanted=wanted)
-        else:
-            found = best_passages(query, target, verified, threshold)
-        for number, passages in found.items():
-            pair = {"query": member.digest, "track": digests[number], "same_recording": False}
-            if not (relationship := sameness.of_passages(number, passages)):
-                yield from (pair | passage_row(passage, with_hits=True) for passage in passages)
-            elif not relationship.kind.is_duplicate or (releases := releases + 1) <= MOST_RELEASES:
-                yield from (pair | row for row in relationship_evidence(relationship, passages[0].score))
-
-
-def _with_few_releases(
-    verified: Iterator[tuple[int, Alignment]], sameness: SameRecordingTest, elders: set[int], wanted: np.ndarray
-) -> tuple[list[tuple[int, Alignment]], bool]:
-    """The alignments, less those of the query's surplus releases, which leave `wanted`; and whether the search ran on.
-
-    With enough releases among the `elders`, those that come before it, the search ends: they find its sources.
-    """
-    every: list[tuple[int, Alignment]] = []
-    releases: dict[int, Alignment] = {}
-    for number, alignment in verified:
-        every.append((number, alignment))
-        if (
-            number not in releases
-            and (relationship := sameness.of_alignment(number, alignment))
-            and relationship.kind.is_duplicate
-        ):
-            releases[number] = alignment
-            if len(earlier := elders & releases.keys()) == MOST_RELEASES:
-                return [(number, releases[number]) for number in sorted(earlier)], False
-    surplus = set(sorted(releases, key=lambda number: number not in elders)[MOST_RELEASES:])
-    wanted[list(surplus)] = False
-    return [(number, alignment) for number, alignment in every if number not in surplus], True
+        heard, target = stored_recording(source, member.recording), Target(tracks.shard.name, reader, wanted)
+        frames = source.frames.of(member.recording) if source.frames and reader.frames else Frames.join([])
+        prepared = Prepared("", [Query(heard.peaks, frames, heard.seconds, plan.query_ranks, plan.question)])
+        releases = []
+        for number, _, candidates in compared(plan, prepared, target, list(nominate(plan, prepared, target))):
+            pair = {"query": member.digest, "track": members[number].digest, "same_recording": False}
+            rows = (
+                passage_row(passage, with_hits=True) | {"evidence": evidence, "query_seconds": heard.seconds}
+                for passage, evidence in candidates
+            )
+            if not (matches := [row for row in decide(plan, rows) if row["match"]]):
+                continue
+            if not (relationship := relationship_of(heard, reader, number, [one.passage for one in candidates])):
+                yield from (pair | row for row in matches)
+            elif relationship.kind.is_duplicate:
+                rows_of_release = [pair | row for row in relationship_evidence(relationship, matches[0]["score"])]
+                releases.append((not members[number].precedes(member), number, rows_of_release))
+            else:
+                yield from (pair | row for row in relationship_evidence(relationship, matches[0]["score"]))
+        yield from (row for _, _, some in sorted(releases)[:MOST_RELEASES] for row in some)

@@ -16,13 +16,16 @@ from cratedig.index.snapshot import (
     latest_snapshot,
     require_snapshot,
 )
-from cratedig.match.reuse.effort import IDENTIFY, Effort, effort_named
+from cratedig.match.reuse.decide.weights import CLIP_WEIGHTS, SAMPLE_WEIGHTS
+from cratedig.match.reuse.question import Question
 from cratedig.results import Match
-from cratedig.settings import Settings
+from cratedig.search.request import Request
+from cratedig.settings import FingerprintSettings, Settings
 from cratedig.storage import ObjectInfo
 from cratedig.storage.sources import list_audio, no_music
 
 if TYPE_CHECKING:
+    from cratedig.index.shard_cache import ShardCache
     from cratedig.search.plan import SearchPlan
 
 Result = TypeVar("Result")
@@ -32,21 +35,29 @@ Sources = Location | Sequence[Location]
 
 @dataclass(frozen=True)
 class Index(OpenIndex):
-    """An index as it was when it was opened. Open it again to see later changes."""
+    """An index as it was when it was opened. Open it again to see later changes. Threads may share it."""
 
     def identify(self, queries: Sources, *, candidates: int = 0) -> list[Match]:
         """The tracks that play in each clip, mix or broadcast. A query with no result has one row with no `track`."""
-        return self._search(queries, IDENTIFY, candidates)
+        return self._search(queries, Request.to_identify(candidates))
 
-    def samples(self, queries: Sources, *, effort: str = "normal", candidates: int = 0) -> list[Match]:
+    def samples(
+        self, queries: Sources, *, effort: str = "normal", candidates: int = 0, check_audio: bool = False
+    ) -> list[Match]:
         """The tracks that each song samples. A query with no result has one row with no `track`."""
-        return self._search(queries, effort_named(effort), candidates)
+        return self._search(queries, Request.for_samples(effort, candidates, check_audio))
 
-    def _search(self, queries: Sources, effort: Effort, candidates: int) -> list[Match]:
+    def _search(self, queries: Sources, request: Request) -> list[Match]:
         with storage.using(self.settings.storage):
             if not (objects := list(list_audio(source_list(queries)))):
                 raise no_music(source_list(queries))
-            return search_here(self, objects, effort, candidates, Progress())
+            return search_here(self, objects, request, Progress())
+
+    @property
+    def _warm_shards(self) -> "ShardCache":
+        from cratedig.index.shard_cache import ShardCache  # numba is slow to import, and `info` does without it
+
+        return vars(self).setdefault("_cache", ShardCache(self.uri, self.settings.search.cache_mb))
 
 
 def open_index(uri: Location, *, settings: Settings | None = None) -> Index:
@@ -79,8 +90,8 @@ def outliving_vacuum(index: Index, read: Callable[[Index], Result]) -> Result:
     return outliving_vacuum(Index(index.uri, latest, index.settings), read)
 
 
-def say_what_is_lacking(index: Index, effort: Effort, progress: Progress) -> None:
-    if effort.frames and (lacking := index.snapshot.tracks_without_frames):
+def say_what_is_lacking(index: Index, question: Question, progress: Progress) -> None:
+    if question.by_frames and (lacking := index.snapshot.tracks_without_frames):
         progress.warn(
             f"{index.uri} has no frames for {lacking:,} of its tracks, so fewer samples of those are found: "
             "the next `cratedig index` run adds them where the audio is still there"
@@ -92,23 +103,34 @@ def check_candidates(candidates: int) -> None:
         raise UsageError(f"candidates cannot be {candidates}")
 
 
-def plan_search(index: Index, effort: Effort, candidates: int = 0) -> "SearchPlan":
-    from cratedig.search.plan import SearchPlan  # numba is slow to import, and `info` does without it
+def plan_search(index: Index, request: Request) -> "SearchPlan":
+    hours = max(index.snapshot.hours, index.settings.search.catalog_hours)
+    return plan_for(request, index.snapshot.catalog.fingerprint, index.settings, hours)
 
-    check_candidates(candidates)
-    rate = index.settings.search.false_alarm_rate
+
+def plan_for(request: Request, fingerprint: FingerprintSettings, settings: Settings, hours: float) -> "SearchPlan":
+    from cratedig.search.plan import SearchPlan
+
+    check_candidates(request.candidates)
     return SearchPlan(
-        effort, index.snapshot.catalog.fingerprint, index.settings.limits, index.snapshot.hours, rate, candidates
+        request.question,
+        request.effort,
+        SAMPLE_WEIGHTS if request.question.of_sources else CLIP_WEIGHTS,
+        fingerprint,
+        settings.limits,
+        hours,
+        settings.search.false_alarm_rate,
+        request.candidates,
+        request.check_audio,
     )
 
 
-def search_here(
-    index: Index, objects: Sequence[ObjectInfo], effort: Effort, candidates: int, progress: Progress
-) -> list[Match]:
+def search_here(index: Index, objects: Sequence[ObjectInfo], request: Request, progress: Progress) -> list[Match]:
     """The result rows, by query, without Spark."""
     from cratedig.search.in_process import search_in_process
 
-    say_what_is_lacking(index, effort, progress)
-    return outliving_vacuum(
-        index, lambda index: search_in_process(index, objects, plan_search(index, effort, candidates), progress)
-    )
+    def search(index: Index) -> list[Match]:
+        return search_in_process(index.snapshot, index._warm_shards, objects, plan_search(index, request), progress)
+
+    say_what_is_lacking(index, request.question, progress)
+    return outliving_vacuum(index, search)

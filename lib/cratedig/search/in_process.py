@@ -1,76 +1,125 @@
-"""Running a search in this process, without Spark."""
+"""Running the pipeline in this process, without Spark."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import pyarrow as pa
 
 from cratedig.errors import StorageError, UnusableAudioError
-from cratedig.index.opened import OpenIndex
 from cratedig.index.progress import Progress
-from cratedig.index.shard_reader import open_shard
+from cratedig.index.shard_cache import ShardCache
+from cratedig.index.snapshot import Shard, Snapshot
 from cratedig.results import Match
-from cratedig.search.passes import LONGEST_FAINT_SECONDS, describe_again, run_passes
+from cratedig.search.passes import LONGEST_FAINT_SECONDS, reread, run_passes
+from cratedig.search.pipeline import Nominate, Prepare, Stage, Verify, result_rows
 from cratedig.search.plan import Row, SearchPlan
+from cratedig.search.stages.audio_checks import report_failures
+from cratedig.search.stages.prepare import Prepared, read_query
+from cratedig.search.targets import Target
 from cratedig.storage import ObjectInfo
 
-Findings = dict[str, list[Row]]  # by query
+PREPARED_SECONDS = 1800.0  # of queries stay prepared between the stages, at about 10 MB a minute
 
 
 def search_in_process(
-    index: OpenIndex, objects: Sequence[ObjectInfo], plan: SearchPlan, progress: Progress
+    snapshot: Snapshot, cache: ShardCache, objects: Sequence[ObjectInfo], plan: SearchPlan, progress: Progress
 ) -> list[Match]:
     """The result rows, by query."""
-    described, failures, audio_seconds = {}, {}, 0.0
+    queries, failures, audio_seconds = {}, {}, 0.0
     progress.start("Reading", len(objects))
     for done, info in enumerate(objects, 1):
         try:
-            described[info.uri] = plan.describe(info)
-            audio_seconds += described[info.uri][0]
+            seconds, features = read_query(plan, info)
+            queries[info.uri] = {"query": info.uri, "seconds": seconds, "features": features}
+            audio_seconds += seconds
         except (UnusableAudioError, StorageError) as error:
             failures[info.uri] = str(error)
             progress.unanswered += isinstance(error, StorageError)
         progress.update(done, audio_seconds)
-    findings = run_passes(plan, _Runner(index, described, progress), has_frames=index.snapshot.has_frames)
-    progress.report_files(len(described), len(failures), sorted(failures.items()))
-    results = [match for rows in findings.values() for match in plan.rank(rows)]
-    results += [Match(query=uri, note=note) for uri, note in failures.items()]
-    return sorted(results, key=lambda match: match.query)
+    shards = {shard.name: partial(_target, cache, shard) for shard in cache.warm_first(snapshot.catalog.shards)}
+    mover = InProcess(list(queries.values()), shards, progress)
+    decided = run_passes(plan, mover, index_hours=snapshot.hours, has_frames=snapshot.has_frames)
+    report_failures(len({row["query"] for row in decided if row.get("failed")}), progress)
+    progress.report_files(len(queries), len(failures), sorted(failures.items()))
+    every = [{"query": uri, "note": failures.get(uri)} for uri in (*queries, *failures)]
+    return sorted((Match(**row) for row in result_rows(plan, mover, decided + every)), key=lambda match: match.query)
+
+
+def _target(cache: ShardCache, shard: Shard) -> Target:
+    reader = cache.reader(shard)
+    return Target(shard.name, reader, reader.live)
 
 
 @dataclass(frozen=True)
-class _Runner:
-    index: OpenIndex
-    described: dict[str, tuple[float, bytes]]
-    progress: Progress
+class InProcess:
+    """A `passes.FileMover` whose rows are lists."""
 
-    @property
-    def count(self) -> int:
-        return len(self.described)
+    queries: Sequence[Row]  # with `query`, `seconds` and `features`
+    shards: Mapping[str, Callable[[], Target]]  # each is opened when its turn comes
+    progress: Progress = field(default_factory=Progress)
+    _prepared: dict[str, Prepared] = field(default_factory=dict)
 
-    @property
-    def seconds(self) -> float:
-        return sum(seconds for seconds, _ in self.described.values())
+    def in_every_shard(self, prepare: Prepare, stage: Nominate, schema: pa.Schema) -> list[Row]:
+        self.progress.start("Searching", len(self.shards) * self.count, "searches")
+        rows: list[Row] = []
+        for number, opened in enumerate(self.shards.values()):
+            target = opened()
+            for done, query in enumerate(self.queries, number * self.count + 1):
+                rows += stage(self._once(prepare, query), target)
+                self.progress.update(done)
+        return rows
 
-    def find(self, plan: SearchPlan) -> Findings:
-        found: Findings = {uri: [{"query": uri}] for uri in self.described}
-        searches = [(shard, uri) for shard in self.index.snapshot.catalog.shards for uri in found]
-        self.progress.start("Searching", len(searches), "searches")
-        for done, (shard, uri) in enumerate(searches, 1):
-            found[uri] += plan.find(open_shard(self.index.uri, shard), uri, *self.described[uri])
+    def in_their_shards(self, rows: list[Row], prepare: Prepare, stage: Verify, schema: pa.Schema) -> list[Row]:
+        queries, by_shard = {query["query"]: query for query in self.queries}, _groups(rows, "shard")
+        visits = [some for name in reversed(list(self.shards)) for some in _groups(by_shard[name], "query").values()]
+        self.progress.start("Verifying", len(visits), "searches")
+        found: list[Row] = []
+        for done, some in enumerate(visits, 1):
+            found += stage(self._once(prepare, queries[some[0]["query"]]), self.shards[some[0]["shard"]](), some)
             self.progress.update(done)
         return found
 
-    def only_query(self, findings: Findings) -> tuple[Sequence[Row], bytes]:
-        ((uri, rows),) = findings.items()
-        return rows, self.described[uri][1]
+    def by(self, key: str, rows: list[Row], stage: Stage, schema: pa.Schema) -> list[Row]:
+        return [row for some in _groups(rows, key).values() for row in stage(some)]
 
-    def with_second_pass(self, plan: SearchPlan, findings: Findings) -> Findings:
-        again = {}
-        for uri, rows in findings.items():
-            if self.described[uri][0] <= LONGEST_FAINT_SECONDS and not any(row.get("match") for row in rows):
-                if "note" in (read := describe_again(plan, uri)):
-                    rows.append(read)
-                    self.progress.unanswered += 1
-                else:
-                    again[uri] = read["seconds"], read["features"]
-        more = _Runner(self.index, again, self.progress).find(plan)
-        return {uri: rows + more.get(uri, []) for uri, rows in findings.items()}
+    def each(self, rows: list[Row], stage: Stage, schema: pa.Schema) -> list[Row]:
+        return list(stage(rows))
+
+    def together(self, rows: list[Row], more: list[Row]) -> list[Row]:
+        return rows + more
+
+    @property
+    def count(self) -> int:
+        return len(self.queries)
+
+    @property
+    def seconds(self) -> float:
+        return sum(query["seconds"] for query in self.queries)
+
+    def only_query(self, decided: list[Row]) -> tuple[Sequence[Row], bytes]:
+        return decided, self.queries[0]["features"]
+
+    def read_again(self, plan: SearchPlan, decided: list[Row]) -> "tuple[InProcess, list[Row]] | None":
+        matched = {row["query"] for row in decided if row["match"]}
+        short = (query["query"] for query in self.queries if query["seconds"] <= LONGEST_FAINT_SECONDS)
+        read = [reread(plan, uri) for uri in short if uri not in matched]
+        failures = [row for row in read if "note" in row]
+        self.progress.unanswered += len(failures)
+        again = InProcess([row for row in read if "note" not in row], self.shards, self.progress)
+        return (again, failures) if read else None
+
+    def _once(self, prepare: Prepare, query: Row) -> Prepared:
+        if not (prepared := self._prepared.get(query["query"])):
+            prepared = prepare(query)
+            if sum(one.views[0].seconds for one in self._prepared.values()) + query["seconds"] <= PREPARED_SECONDS:
+                self._prepared[query["query"]] = prepared
+        return prepared
+
+
+def _groups(rows: list[Row], key: str) -> defaultdict[str, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key]].append(row)
+    return groups

@@ -11,10 +11,10 @@ import numpy as np
 from cratedig.features.hashes import find_triplets
 from cratedig.features.peaks import Peaks
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.reuse.effort import IDENTIFY
 from cratedig.match.reuse.nominate.peak_join import count_votes, join
 from cratedig.match.reuse.nominate.peak_probes import make_probes
 from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS
+from cratedig.match.reuse.question import IDENTIFY
 from cratedig.settings import FingerprintSettings
 
 # A smaller index is read whole in under a second, and a shorter clip leaves too few votes for its other releases.

@@ -4,40 +4,31 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from cratedig.index.shard_reader import ShardReader
 from cratedig.match.copies.notes import describe
 from cratedig.match.copies.overlap import SHORTEST_SECONDS
 from cratedig.match.copies.relationship import Heard, Kind, Relationship, judge
 from cratedig.match.copies.speed import WIDEST_SEMITONES
 from cratedig.match.reuse.describe.peak_passages import Passage
-from cratedig.match.reuse.verify.peak_alignment import Alignment
+from cratedig.search.targets import Recordings
 
 
-class SameRecordingTest:
-    """Judges a recording once, and only when it plays nearly as it is for some seconds."""
-
-    def __init__(self, query: Heard, reader: ShardReader) -> None:
-        self._query, self._reader = query, reader
-        self._judged: dict[int, Relationship | None] = {}
-
-    def of_alignment(self, number: int, found: Alignment) -> Relationship | None:
-        """None unless the two are duplicates or one contains the other."""
-        if number not in self._judged and self._is_plain(number, found):
-            relationship = judge(self._query, stored_recording(self._reader, number))
-            self._judged[number] = relationship if relationship and relationship.kind is not Kind.OVERLAP else None
-        return self._judged.get(number)
-
-    def of_passages(self, number: int, passages: Iterable[Passage]) -> Relationship | None:
-        found = (Alignment(p.score, p.semitones, p.tempo, 0.0, p.track_start, p.track_end) for p in passages)
-        return next(filter(None, (self.of_alignment(number, one) for one in found)), None)
-
-    def _is_plain(self, number: int, found: Alignment) -> bool:
-        shortest = min(SHORTEST_SECONDS, self._query.seconds / 2, self._reader.timeline.seconds[number] / 2)
-        shift = max(abs(found.semitones), abs(12 * math.log2(found.tempo)))
-        return shift <= WIDEST_SEMITONES and found.end - found.start >= shortest
+def relationship_of(
+    query: Heard, recordings: Recordings, number: int, passages: Iterable[Passage]
+) -> Relationship | None:
+    """None unless the two are duplicates or one contains the other. That is judged only if the recording plays nearly
+    as it is for some seconds."""
+    shortest = min(SHORTEST_SECONDS, query.seconds / 2, recordings.timeline.seconds[number] / 2)
+    if not any(_is_plain(passage) and passage.track_end - passage.track_start >= shortest for passage in passages):
+        return None
+    relationship = judge(query, stored_recording(recordings, number))
+    return relationship if relationship and relationship.kind is not Kind.OVERLAP else None
 
 
-def stored_recording(reader: ShardReader, number: int) -> Heard:
+def _is_plain(passage: Passage) -> bool:
+    return max(abs(passage.semitones), abs(12 * math.log2(passage.tempo))) <= WIDEST_SEMITONES
+
+
+def stored_recording(reader: Recordings, number: int) -> Heard:
     levels = next((track["levels"] for track in reader.tracks_of.get(number, ()) if track["levels"]), None)
     return Heard(reader.recording_peaks(number), float(reader.timeline.seconds[number]), levels)
 

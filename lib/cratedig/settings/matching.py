@@ -60,3 +60,13 @@ class SearchSettings(Section, frozen=True):
     in_process_hours: Annotated[
         float, Range(0, 1_000_000_000), Meta(description="...if the index holds no more hours than this.")
     ] = 200.0
+    catalog_hours: Annotated[
+        float,
+        Range(0, 1_000_000_000),
+        Meta(description="Decide and budget as for a catalog of this many hours, of which the index is a part."),
+    ] = 0.0
+    cache_mb: Annotated[
+        float,
+        Range(0, 1_000_000_000),
+        Meta(description="A search in one process keeps this many MB of shards warm."),
+    ] = 2000.0

@@ -16,6 +16,7 @@ from cratedig.results import RESULT_SCHEMA
 Row = dict[str, Any]
 ROWS_PER_PAGE = 1000  # each page is laid out on its own, which bounds memory
 PATH_COLUMNS = ("query", "track", "loop", "uri")
+LEAST_CHANCE = 1e-6
 CLOCK_COLUMNS = ("start", "end")
 # Control characters drive the terminal, and direction overrides make text read as something else.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -68,11 +69,13 @@ def _result_cells(row: Row) -> dict[str, Text]:
         query.append("\n→ " + printable(row["relation"]), style="dim")
     figures = {
         "score": _number(row["score"], ".1f" if abs(row["score"] or 0) >= 10 else ".2f"),
+        "chance": _chance(row["chance"]),
         "in query": _span(row["query_start"], row["query_end"]),
         "in track": _span(row["track_start"], row["track_end"]),
         "pitch": _number(row["semitones"], "+z.1f"),
         "tempo": _number(row["tempo"], ".2f"),
         "×": _number(row["count"], "d"),
+        "audio": _show("audio", row["audio"]),
     }
     extras = _plain_cells({name: value for name, value in row.items() if name not in RESULT_SCHEMA.names})
     return {"query": query, "track": track} | {name: Text(text) for name, text in figures.items()} | extras
@@ -92,6 +95,13 @@ def _show(name: str, value: Any) -> str:
 
 def _number(value: float | None, form: str) -> str:
     return "" if value is None else format(value, form)
+
+
+def _chance(value: float | None) -> str:
+    """Far out in its tail, the law of chance is only an extrapolation."""
+    if value is not None and value < LEAST_CHANCE:
+        return f"<{LEAST_CHANCE:f}"
+    return "" if value is None else f"{value:f}".rstrip("0").rstrip(".")
 
 
 def _span(start: float | None, end: float | None) -> str:

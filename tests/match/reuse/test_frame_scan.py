@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cratedig.compiled import vectors
 from cratedig.features.frames import signs
-from cratedig.match.reuse.frame_effort import Reach
+from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate import frame_scan
 from cratedig.match.reuse.nominate.frame_hypotheses import surprise, tempos_at
 from cratedig.match.reuse.prepare.frame_bits import agreement, known_bits, packed_words, unshifted
@@ -16,6 +16,10 @@ from cratedig.match.reuse.prepare.frame_bits import agreement, known_bits, packe
 
 def random_bits(rng, rows, width):
     return rng.integers(256, size=(rows, width), dtype=np.uint8)
+
+
+def scan(outlines, groups, reach):
+    return frame_scan.scan(frame_scan.scan_rows(outlines, np.arange(len(outlines)), reach), groups)
 
 
 def plain_best_line(cells, tempo):
@@ -41,11 +45,7 @@ def test_the_scan_finds_the_sum_that_plain_loops_do(seed, which, start):
     cells = (query[:, 0] @ signs(track)[:, 0].T / 2 - frame_scan.DRIFT).astype(int)
     costs = np.rint(surprise(0, tempos) * frame_scan.BITS_PER_NAT)
     expected = max(plain_best_line(cells, tempo) - cost for tempo, cost in zip(tempos, costs, strict=True))
-    assert (
-        frame_scan.scan(query, np.arange(32), frame_scan.OutlineTable.of([track]).groups, reach).sums.max()
-        == expected
-        > 80
-    )
+    assert scan(query, frame_scan.OutlineTable.of([track]).groups, reach).sums.max() == expected > 80
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
@@ -54,9 +54,7 @@ def test_a_passage_is_found_wherever_it_lies_among_the_tiles(start, shift):
     rng = np.random.default_rng(start)
     track, tempo = random_bits(rng, 3020, 16), 2 ** (shift / 24)
     passage = unshifted(signs(track[start + np.floor(np.arange(6) * tempo + 0.5).astype(int)]), -shift)
-    lines = frame_scan.scan(
-        passage, np.arange(6), frame_scan.OutlineTable.of([track]).groups, Reach(12, (), 1, 1, False)
-    )
+    lines = scan(passage, frame_scan.OutlineTable.of([track]).groups, Reach(12, (), 1, 1, False))
     row, group = np.unravel_index(lines.sums.argmax(), lines.sums.shape)
     assert lines.shifts[row] == shift and 0 <= group - start // 64 <= 1
 
@@ -66,7 +64,7 @@ def test_counting_bits_and_looking_them_up_give_the_same_scan():
     query, table = signs(random_bits(rng, 40, 16)), frame_scan.OutlineTable.of([random_bits(rng, 1500, 16)])
     for prefers in (False, True):
         with mock.patch.object(vectors, "PREFERS_LOOK_UP", prefers):
-            scans.append(frame_scan.scan(query, np.arange(40), table.groups, Reach(3, (0,), 1.2, 1.2, True)))
+            scans.append(scan(query, table.groups, Reach(3, (0,), 1.2, 1.2, True)))
     np.testing.assert_array_equal(*(np.stack(lines[1:]) for lines in scans))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cratedig.match.reuse.decide.noise import is_noise
+from cratedig.match.reuse.evidence.noise import is_noise
 from cratedig.results import NOISE_NOTE
 from tests.crates import RATE, add_tracks, cut, frames_of, matched, music, peaks_of, put, sampling
 from tests.drumming import beat

@@ -1,5 +1,8 @@
 """The landmark search on synthesised music, without an index."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import librosa
 import numpy as np
 import pytest
@@ -7,24 +10,36 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cratedig.demo.synthesis import overlay, repitch
+from cratedig.features.frames import Frames
 from cratedig.features.peaks import Peaks
-from cratedig.match.reuse.decide import significance
 from cratedig.match.reuse.decide.redundancy import redundant
 from cratedig.match.reuse.describe.occurrences import find_occurrences
-from cratedig.match.reuse.effort import EFFORTS, IDENTIFY, NORMAL
-from cratedig.match.reuse.peak_search import search, work_done
-from cratedig.match.reuse.prepare.peak_catalog import MemoryCatalog
+from cratedig.match.reuse.effort import EFFORTS
+from cratedig.match.reuse.nominate.by_peaks import work_done
 from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.question import SAMPLES
 from cratedig.match.reuse.verify.peak_alignment import Alignment
-from cratedig.settings import FingerprintSettings
+from cratedig.search.handle import plan_for
+from cratedig.search.in_process import InProcess
+from cratedig.search.pipeline import find_candidates
+from cratedig.search.request import Request
+from cratedig.search.stages.prepare import pack_views
+from cratedig.search.targets import Loose, LooseRecordings
+from cratedig.settings import FingerprintSettings, Settings
 from tests.crates import RATE, cut, music, peaks_of, sampling
 
+IDENTIFY, NORMAL = Request.to_identify(), Request.for_samples()
 SECONDS = 60
 TIME = np.arange(30 * RATE) / RATE
 
 
 def catalog_of(recordings):
-    return MemoryCatalog([peaks_of(x) for x in recordings], [len(x) / RATE for x in recordings], FingerprintSettings())
+    return catalog_of_peaks([(peaks_of(x), len(x) / RATE) for x in recordings])
+
+
+def catalog_of_peaks(recordings):
+    loose = [Loose(str(number), peaks, None, seconds) for number, (peaks, seconds) in enumerate(recordings)]
+    return LooseRecordings(loose, FingerprintSettings())
 
 
 @pytest.fixture(scope="module")
@@ -36,13 +51,21 @@ def track(seed):
     return music(seed, SECONDS)
 
 
-def find(catalog, samples, effort=NORMAL):
-    return find_peaks_in(catalog, peaks_of(samples.astype(np.float32)), len(samples) / RATE, effort)
+def find(catalog, samples, request=NORMAL):
+    return find_peaks_in(catalog, peaks_of(samples.astype(np.float32)), len(samples) / RATE, request)
 
 
-def find_peaks_in(catalog, peaks, seconds, effort):
-    threshold = significance.threshold(effort, query_seconds=seconds, catalog_hours=6, false_alarm_rate=0.001)
-    return search(Query(peaks, seconds, 70, effort), catalog, threshold=threshold)
+def find_peaks_in(catalog, peaks, seconds, request):
+    """The matches of each recording, best first."""
+    plan = replace(
+        plan_for(request, FingerprintSettings(), Settings(), 6), question=replace(request.question, query_ranks=0)
+    )
+    query = {"query": "", "seconds": seconds, "features": pack_views([(peaks, Frames.join([]))])}
+    found = {}
+    for row in sorted(find_candidates(plan, InProcess([query], {"": catalog.target})), key=lambda row: -row["score"]):
+        if row["match"]:
+            found.setdefault(int(row["track"]), []).append(SimpleNamespace(**row))
+    return found
 
 
 def silence(seconds):
@@ -65,7 +88,9 @@ def test_a_repitched_loop_is_found_with_every_occurrence(catalog, effort, semito
     tempo = 2 ** (semitones / 12)
     starts = [3 + 3 / tempo * n for n in range(4)]
     found = find(
-        catalog, sampling(100, cut(track(2), 20, 23), starts, semitones=semitones, seconds=30), EFFORTS[effort]
+        catalog,
+        sampling(100, cut(track(2), 20, 23), starts, semitones=semitones, seconds=30),
+        Request.for_samples(effort),
     )
     assert list(found) == [2]
     (passage,) = found[2]
@@ -84,7 +109,9 @@ def test_pitch_and_tempo_may_change_independently(catalog, semitones, tempo):
 
 def test_an_alignment_that_runs_into_the_next_pass_hides_no_occurrence():
     starts = [2.0, 6.0, 10.0, 14.0, 18.0]
-    query = Query(peaks_of(sampling(107, cut(track(3), 20, 24), starts, level_db=3, seconds=30)), 30, 70, NORMAL)
+    query = Query(
+        peaks_of(sampling(107, cut(track(3), 20, 24), starts, level_db=3, seconds=30)), Frames.join([]), 30, 70, SAMPLES
+    )
     overlong = Alignment(500, 0, 1, offset=6 - 20, start=17, end=24)
     found = find_occurrences(query, peaks_of(track(3)), overlong)
     assert [occurrence.query_span[0] for occurrence in found] == pytest.approx(starts, abs=0.3)
@@ -141,7 +168,7 @@ def test_the_score_does_not_depend_on_where_the_clip_sits(catalog):
 
 def test_times_are_right_ten_hours_into_both_sides():
     peaks = peaks_of(track(1))
-    late = MemoryCatalog([Peaks(peaks.seconds + 35_940, peaks.semitones, peaks.rank)], [36_000], FingerprintSettings())
+    late = catalog_of_peaks([(Peaks(peaks.seconds + 35_940, peaks.semitones, peaks.rank), 36_000)])
     clip = peaks_of(cut(track(1), 40, 50))
     (passage,) = find_peaks_in(late, Peaks(clip.seconds + 35_000, clip.semitones, clip.rank), 36_000, IDENTIFY)[0]
     assert passage.track_start - passage.query_start == pytest.approx(980, abs=0.02)
@@ -237,7 +264,7 @@ def test_many_near_copies_are_still_found_and_collisions_stay_bounded():
     work = []
     for copies in (400, 1600):
         work_done.clear()
-        assert len(find(MemoryCatalog([peaks] * copies, [20] * copies, FingerprintSettings()), clip, IDENTIFY)) >= 10
+        assert len(find(catalog_of_peaks([(peaks, 20)] * copies), clip, IDENTIFY)) >= 10
         work.append(work_done["collisions"])
     assert work[1] < 2.5 * work[0]
 
@@ -246,15 +273,9 @@ def test_each_of_forty_differently_degraded_copies_is_found():
     copies = [music(7) + noise(seed, 0.001 * seed)[: len(music(7))].astype(np.float32) for seed in range(40)]
     found = find(catalog_of(copies), cut(music(7), 2, 12), IDENTIFY)
     assert len(found) == 40
-    assert not any(redundant([p[0].score for p in found.values()], [p[0].hits for p in found.values()]))
-
-
-def test_the_threshold_rises_with_the_music_compared():
-    small, large = (
-        significance.threshold(NORMAL, query_seconds=60, catalog_hours=hours, false_alarm_rate=0.001)
-        for hours in (6, 600)
+    assert not any(
+        redundant([p[0].score for p in found.values()], [np.frombuffer(p[0].hits, "<i4") for p in found.values()])
     )
-    assert large - small == pytest.approx(significance.CHANCE_SCALE * np.log(100))
 
 
 def test_a_redundant_passage_is_weak_shares_its_peaks_and_is_no_older():

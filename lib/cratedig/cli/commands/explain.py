@@ -15,7 +15,6 @@ def command(job: Job, query: str, track: str, output: str, effort: str) -> None:
 
     Both are files or s3:// keys. No index is needed.
     """
-    from cratedig.match.reuse.effort import effort_named
     from cratedig.report.explain.evidence import gather_evidence
     from cratedig.report.explain.page import render_explain_page, verdict
     from cratedig.report.recording import open_recording
@@ -25,7 +24,7 @@ def command(job: Job, query: str, track: str, output: str, effort: str) -> None:
     check_destination(output, (".html", ".htm"), folders=False)
     job.progress.start("Comparing")
     with open_recording(query, job.settings.limits) as ours, open_recording(track, job.settings.limits) as theirs:
-        evidence = gather_evidence(ours, theirs, job.settings, effort_named(effort))
+        evidence = gather_evidence(ours, theirs, job.settings, effort)
     with replacing(output) as file:
         file.write(render_explain_page(evidence).encode())
     job.progress.finish()

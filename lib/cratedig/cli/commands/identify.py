@@ -3,7 +3,7 @@ import click
 from cratedig.cli.job import Job
 from cratedig.cli.options import candidates_option, index_option, job_command, output_option, queries_argument
 from cratedig.cli.searching import search_and_write
-from cratedig.match.reuse.effort import IDENTIFY
+from cratedig.search.request import Request
 
 
 @click.command("identify")
@@ -17,4 +17,4 @@ def command(job: Job, queries: tuple[str, ...], index_uri: str, candidates: int,
 
     A QUERY is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of those.
     """
-    search_and_write(job, queries, index_uri, IDENTIFY, candidates, output)
+    search_and_write(job, queries, index_uri, Request.to_identify(candidates), output)

@@ -1,5 +1,6 @@
-"""Finding one recording's audio in another: the search behind identify, samples and network.
+"""Finding one recording's audio in another: the stages behind identify, samples, network and explain.
 
-Its stages are prepare, nominate, verify, describe and decide. In each, `peak_*` and `frame_*` hold the two kinds of
-evidence. They meet in verify/joint_score.py and decide/combine.py. peak_search.py and frame_search.py run the stages.
+`nominate` picks the recordings of a shard that deserve a close look. `verify` compares a query with one recording,
+whatever nominated it, and `describe` lays out what it finds as passages. `evidence` measures each passage, and `decide`
+turns that into a score and a verdict. search/pipeline.py runs the stages.
 """

@@ -1,120 +1,121 @@
-"""How hard a search tries. More effort looks up weaker triplets, and so makes more collisions."""
+"""The budget of a search: how hard it looks in each shard, how many recordings it keeps, and how it compares those."""
 
+import math
 from dataclasses import dataclass, replace
 
 from cratedig.errors import UsageError
-from cratedig.match.reuse import frame_effort as frame_efforts
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a scan covers. Shifts count bins of half a semitone, either way; tempos are the widest ratio either way."""
+
+    resampled: int  # shifts up to this, with the tempo that goes with each
+    stretched: tuple[int, ...]  # these shifts, with any tempo
+    tempo: float
+    tempo_unshifted: float
+    backwards: bool
+    drift: float = 1.0  # scales what each frame must earn: under 1, longer and fainter lines win
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a recording is looked for only as it is: unshifted, unstretched and uncut."""
+        return not self.resampled and not self.stretched
+
+
+@dataclass(frozen=True)
+class JoinBudget:
+    """Nominating by peaks."""
+
+    weakest: tuple[float, ...]  # the weakest probe of the query as it is, and of its repeating background
+    holders_per_hour: float  # the strongest probe skips a hash that more recordings hold, per hour of the shard
+    rescored: int  # collisions of a minute that get the closer score, in a small shard
+    kept: int  # recordings that are verified, for a minute against a small catalog
+    # Whether to look a repeated passage up once, and keep only collisions that are resampled or whole semitones off.
+    economical: bool = False
+
+
+@dataclass(frozen=True)
+class FrameBudget:
+    """Nominating by frames."""
+
+    reach: Reach
+    repeat: float  # a stretch of the query that correlates this well with an earlier one is not looked up again
+    cells: int  # of the inverted file that a patch looks into, in a small catalog; 0 scans every outline
+    seeds: int  # places that get a line, for a minute against a small shard
+    kept: int  # recordings that are verified, for a minute against a small catalog
+
+
+@dataclass(frozen=True)
+class Care:
+    """Verifying one pair. It is the same in a catalog of any size, so a pair has one score."""
+
+    weakest: tuple[float, ...]  # as in JoinBudget
+    reach: Reach
+    seeds: int  # places of the scan that get a line
+    lines: int  # of those lines, how many are judged if the best is promising
 
 
 @dataclass(frozen=True)
 class Effort:
-    semitones: float  # the widest pitch shift, either way
-    tempo: float  # the widest tempo ratio, either way
-    # The weakest probe of the query as it is, and of its repeating background (0: no such constellation).
-    weakest: float
-    weakest_in_background: float
-    # The strongest probe skips a hash that more recordings than this hold, per hour of the shard.
-    holders_per_hour: float
-    # How many of a minute's collisions in a shard reach each stage, the best of the stage before first.
-    rescored: int
-    verifications: int
-    # The best score of an unrelated minute against an hour of music, at its most likely; see decide/significance.py.
-    chance_score: float
-    # How much hits that sound together are discounted. A short clip has few others to offer.
-    caution: float = 1.0
-    # From this length on, a passage needs its share of evidence for every second; see verify/stock_sounds.py.
-    thin_seconds: float = 6.0
-    # Whether to look for slices that were cut from a passage and played in another order.
-    slices: bool = True
-    # A passage that ends this near the end of either recording is taken to reach it.
-    snap_seconds: float = 0.3
-    # The rank under which a decoded query keeps peaks, if that is denser than the index.
-    query_ranks: int = 0
-    # The weakest probe that also looks for sped-up and slowed versions past those ranges; see peak_speeds.py. 0: none.
-    weakest_at_speed: float = 0.0
-    # Whether to list every place at which a recording holds the passage; see describe/other_places.py.
-    every_place: bool = False
-    # Whether to look a repeated passage up once, and keep only collisions that are resampled or whole semitones off.
-    economical: bool = False
-    # The budgets are for a small shard, and grow as this power of its size.
-    budget_growth: float = 0.5
-    # How frames are searched, in a shard that has them.
-    frames: frame_efforts.FrameEffort | None = None
-    # The effort for a recording or a shard without frames, where that is another: the peaks must then try harder.
-    alone: "Effort | None" = None
-
-    def given(self, has_frames: bool) -> "Effort":
-        return self if has_frames else self.alone or replace(self, frames=None)
+    name: str
+    join: JoinBudget | None
+    frames: FrameBudget | None
+    care: Care
+    join_alone: JoinBudget | None = None  # in a shard without frames, where the peaks must try harder
+    side: bool = False  # whether left minus right is searched too
 
 
-IDENTIFY = Effort(
-    semitones=3.2,
-    tempo=1.21,
-    weakest=7.0,
-    weakest_in_background=0.0,
-    holders_per_hour=16.0,
-    rescored=1500,
-    verifications=80,
-    chance_score=16.0,
-    query_ranks=120,
-    caution=0.4,
-    thin_seconds=10.0,
-    slices=False,
-    snap_seconds=2.0,
-    weakest_at_speed=4.0,
-    every_place=True,
+SMALL_HOURS = 8.0  # the size of catalog or shard that the budgets are stated for
+KEPT_GROWTH = 0.3  # the shortlist grows as this power of the catalog, which is fifteenfold at a million tracks
+
+
+def grown(count: int, *, seconds: float, hours: float, power: float) -> int:
+    """A budget that is stated for a minute against SMALL_HOURS, for more of either."""
+    return math.ceil(count * max(1.0, seconds / 60) ** KEPT_GROWTH * max(1.0, hours / SMALL_HOURS) ** power)
+
+
+USUAL_REACH = Reach(resampled=9, stretched=(0, 2, 4), tempo=1.45, tempo_unshifted=1.5, backwards=False)
+WIDE_REACH = Reach(resampled=24, stretched=tuple(range(14)), tempo=1.55, tempo_unshifted=2.0, backwards=True)
+# A recording that is played in a room keeps its speed.
+PLAIN_REACH = Reach(resampled=0, stretched=(), tempo=1.0, tempo_unshifted=1.0, backwards=False, drift=0.4)
+USUAL_CARE = Care(weakest=(5.0, 6.0), reach=USUAL_REACH, seeds=8, lines=4)
+
+FAST = Effort(
+    "fast",
+    join=JoinBudget(weakest=(2.5, 3.2), holders_per_hour=2.2, rescored=400, kept=5, economical=True),
+    frames=None,
+    care=USUAL_CARE,
+    join_alone=JoinBudget(weakest=(2.5, 2.8), holders_per_hour=3.0, rescored=400, kept=8),
 )
-# The second pass of `identify`, for music under a crowd.
-FAINT = replace(IDENTIFY, frames=frame_efforts.FAINT)
-_NORMAL_ALONE = Effort(
-    semitones=6.2,
-    tempo=1.43,
-    weakest=4.5,
-    weakest_in_background=4.5,
-    holders_per_hour=8.0,
-    rescored=1000,
-    verifications=60,
-    chance_score=15.0,
+NORMAL = Effort(
+    "normal",
+    join=JoinBudget(weakest=(4.5, 4.5), holders_per_hour=4.0, rescored=1000, kept=6, economical=True),
+    frames=FrameBudget(USUAL_REACH, repeat=0.3, cells=24, seeds=150, kept=8),
+    care=USUAL_CARE,
+    join_alone=JoinBudget(weakest=(4.5, 4.5), holders_per_hour=8.0, rescored=1000, kept=14),
 )
-_FAST_ALONE = replace(
-    _NORMAL_ALONE,
-    weakest=2.5,
-    weakest_in_background=2.8,
-    holders_per_hour=3.0,
-    rescored=400,
-    verifications=30,
-    chance_score=12.5,
+DEEP = Effort(
+    "deep",
+    join=JoinBudget(weakest=(8.0, 10.0), holders_per_hour=30.0, rescored=6000, kept=12),
+    frames=FrameBudget(WIDE_REACH, repeat=0.55, cells=0, seeds=400, kept=24),
+    care=Care(weakest=(8.0, 10.0), reach=WIDE_REACH, seeds=12, lines=4),
+    side=True,
 )
-NORMAL = replace(
-    _NORMAL_ALONE,
-    holders_per_hour=4.0,
-    economical=True,
-    budget_growth=0.2,
-    frames=frame_efforts.NORMAL,
-    alone=_NORMAL_ALONE,
+EFFORTS = {effort.name: effort for effort in (FAST, NORMAL, DEEP)}
+# `identify` has one budget for each of its passes.
+FOR_CLIPS = Effort(
+    "identify",
+    join=JoinBudget(weakest=(7.0,), holders_per_hour=16.0, rescored=1500, kept=4),
+    frames=None,
+    care=Care(weakest=(7.0,), reach=PLAIN_REACH, seeds=0, lines=0),
 )
-FAST = replace(
-    _FAST_ALONE,
-    weakest_in_background=3.2,
-    holders_per_hour=2.2,
-    verifications=24,
-    economical=True,
-    budget_growth=0.05,
-    frames=frame_efforts.FAST,
-    alone=_FAST_ALONE,
+FOR_FAINT_CLIPS = Effort(
+    "faint",
+    join=None,
+    frames=FrameBudget(PLAIN_REACH, repeat=1.0, cells=0, seeds=60, kept=3),
+    care=replace(FOR_CLIPS.care, seeds=8, lines=1),
 )
-DEEP = replace(
-    _NORMAL_ALONE,
-    weakest=8.0,
-    weakest_in_background=14.0,
-    holders_per_hour=30.0,
-    rescored=12000,
-    verifications=450,
-    query_ranks=172,
-    chance_score=14.5,
-    frames=frame_efforts.DEEP,
-)
-EFFORTS = {"fast": FAST, "normal": NORMAL, "deep": DEEP}
 
 
 def effort_named(name: str) -> Effort:

@@ -5,15 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 import soxr
 
+from cratedig import storage
 from cratedig.features.frames import Frames, find_peaks_and_frames
 from cratedig.features.peaks import Peaks
 from cratedig.features.spectrogram import SAMPLE_RATE
 from cratedig.match import second_opinion as nmf
+from cratedig.match.audio_check.check import RATE as CHECK_RATE
+from cratedig.match.audio_check.check import Claim, spans
+from cratedig.match.audio_check.subtract import Subtraction, without_source
 from cratedig.match.reuse.describe.peak_pairs import Agreement, agreeing_peaks
 from cratedig.match.reuse.describe.peak_passages import Passage
-from cratedig.match.reuse.effort import Effort
-from cratedig.match.reuse.pair import match_pair, pair_threshold
 from cratedig.report.recording import Recording
+from cratedig.results import CONFIRMED, NOISE_NOTE, REPLAYED_NOTE
+from cratedig.search.one_pair import decide_pair, plan_for_pair
+from cratedig.search.plan import Row
+from cratedig.search.stages.audio_checks import claim_of
+from cratedig.search.stages.prepare import pack_views, side_views
+from cratedig.search.targets import Loose
 from cratedig.settings import Settings
 
 RATE = 32000
@@ -46,13 +54,30 @@ class Excerpt:
 
 
 @dataclass(frozen=True)
-class Detail:
+class Found:
+    """A passage with what the pipeline decided of it."""
+
     passage: Passage
+    score: float
+    chance: float
+    match: bool
+    audio: str | None
+    note: str | None
+
+
+@dataclass(frozen=True)
+class Detail:
+    found: Found
     track_seconds: float  # how much of the passage is shown
     track: Excerpt
     query: Excerpt
     agreement: Agreement
     opinion: nmf.Opinion
+    subtraction: Subtraction | None  # where the waveforms agree
+
+    @property
+    def passage(self) -> Passage:
+        return self.found.passage
 
 
 @dataclass(frozen=True)
@@ -60,34 +85,46 @@ class Evidence:
     query: Side
     track: Side
     threshold: float
-    passages: list[Passage]  # the matches, best first, or else the closest candidate if there is one
+    found: list[Found]  # the matches, best first, or else the closest candidate if there is one
     details: list[Detail]
 
     @property
+    def passages(self) -> list[Passage]:
+        return [one.passage for one in self.found]
+
+    @property
     def match(self) -> bool:
-        return bool(self.passages) and self.passages[0].is_match(self.threshold)
+        return any(one.match for one in self.found)
 
     @property
     def replayed(self) -> bool:
-        return not self.match and any(one.replayed and one.score >= self.threshold for one in self.passages[:1])
+        return any(one.note == REPLAYED_NOTE for one in self.found)
 
     @property
     def noise(self) -> bool:
-        return any(passage.noise for passage in self.passages)
+        return any(one.note == NOISE_NOTE for one in self.found)
 
 
-def gather_evidence(query: Recording, track: Recording, settings: Settings, effort: Effort) -> Evidence:
+def gather_evidence(query: Recording, track: Recording, settings: Settings, effort: str) -> Evidence:
+    plan = plan_for_pair(settings, effort)
     query_side, query_peaks, query_frames = _read(query, settings)
     track_side, track_peaks, track_frames = _read(track, settings)
-    threshold = pair_threshold(query_side.seconds, effort, settings.search.false_alarm_rate)
-    frames = query_frames, track_frames
-    found = match_pair(query_peaks, track_peaks, frames=frames, effort=effort, fingerprint=settings.fingerprint)
-    passages = [passage for passage in found if passage.is_match(threshold)] or found[:1]
+    with query.blamed():
+        features = pack_views([(query_peaks, query_frames), *side_views(plan, query.path)])
+    song = {"query": storage.normalize(str(query.path)), "seconds": query_side.seconds, "features": features}
+    source = Loose(storage.normalize(str(track.path)), track_peaks, track_frames, track_side.seconds)
+    rows = decide_pair(plan, song, source)
+    found = [_found(row) for row in [row for row in rows if row["match"]] or rows[:1]]
     details = [
-        _detail(query, track, _agreement(query_peaks, track_peaks, passage), passage, settings)
-        for passage in passages[:DETAILED_PASSAGES]
+        _detail(query, track, _agreement(query_peaks, track_peaks, one.passage), one, settings)
+        for one in found[:DETAILED_PASSAGES]
     ]
-    return Evidence(query_side, track_side, threshold, passages, details)
+    return Evidence(query_side, track_side, plan.threshold(query_side.seconds), found, details)
+
+
+def _found(row: Row) -> Found:
+    passage = Passage(row["evidence"]["nats"], **claim_of(row)._asdict(), hits=np.frombuffer(row["hits"], "<i4"))
+    return Found(passage, row["score"], row["chance"], row["match"], row.get("audio"), row["note"])
 
 
 def fitted(samples: np.ndarray, semitones: float, tempo: float) -> np.ndarray:
@@ -118,7 +155,8 @@ def _agreement(query: Peaks, track: Peaks, passage: Passage) -> Agreement:
     return agreeing_peaks(query, track, passage, track_end=track_end, query_end=passage.query_start + ALIGNED_SECONDS)
 
 
-def _detail(query: Recording, track: Recording, agreement: Agreement, passage: Passage, settings: Settings) -> Detail:
+def _detail(query: Recording, track: Recording, agreement: Agreement, found: Found, settings: Settings) -> Detail:
+    passage = found.passage
     shown = min(passage.track_end - passage.track_start, SHOWN_SECONDS)
     source = _around(track, passage.track_start, shown)
     if passage.backwards:  # the track is shown and played reversed, about the middle of the passage
@@ -129,7 +167,18 @@ def _detail(query: Recording, track: Recording, agreement: Agreement, passage: P
     ours, theirs = (
         soxr.resample(each.cut(each.start, nmf.EXCERPT_SECONDS), RATE, nmf.RATE) for each in (heard, source)
     )
-    return Detail(passage, shown, source, heard, agreement, nmf.second_opinion(ours, theirs, settings.explain))
+    opinion = nmf.second_opinion(ours, theirs, settings.explain)
+    subtraction = _subtraction(query, track, passage) if found.audio == CONFIRMED else None
+    return Detail(found, shown, source, heard, agreement, opinion, subtraction)
+
+
+def _subtraction(query: Recording, track: Recording, passage: Passage) -> Subtraction | None:
+    claim = Claim(*(getattr(passage, name) for name in Claim._fields))
+    song, source = (
+        recording.excerpt(CHECK_RATE, 0.0, max(end for _, end in some))
+        for recording, some in zip((query, track), spans(claim), strict=True)
+    )
+    return without_source(claim, song, source)
 
 
 def _around(recording: Recording, start: float, seconds: float) -> Excerpt:

@@ -6,8 +6,11 @@ from importlib import resources
 from string import Template
 
 import numpy as np
+import soxr
 
 from cratedig.audio.encode import encode_audio
+from cratedig.match.audio_check.check import RATE as CHECK_RATE
+from cratedig.match.audio_check.subtract import Subtraction
 from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.report.explain import plots
 from cratedig.report.explain.evidence import (
@@ -19,6 +22,7 @@ from cratedig.report.explain.evidence import (
     Side,
     fitted,
 )
+from cratedig.results import CONFIRMED, NOT_CONFIRMED
 
 LOUDNESS_RMS, CEILING = 0.12, 0.95
 FADE_SAMPLES = RATE // 200
@@ -29,6 +33,10 @@ TICK_STEPS_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 
 MOST_TICKS = 10
 # On the timeline each detailed passage has a lane, and the rest share the last.
 LANES = DETAILED_PASSAGES + 1
+AUDIO_FACTS: dict[str | None, tuple[str, str, str]] = {
+    CONFIRMED: ("Audio check", "Confirmed", "it is the very recording"),
+    NOT_CONFIRMED: ("Audio check", "Not confirmed", "which does not rule a sample out"),
+}
 
 
 def verdict(evidence: Evidence) -> str:
@@ -70,7 +78,7 @@ def render_explain_page(evidence: Evidence) -> str:
 def _reason(evidence: Evidence) -> str:
     if not evidence.passages:
         return "No stretch of the two spectrograms lines up at any pitch or tempo that was tried."
-    scores = f"{evidence.passages[0].score:.1f}, and a match needs {evidence.threshold:.1f}"
+    scores = f"{evidence.found[0].score:.1f}, and a match needs {evidence.threshold:.1f}"
     if evidence.match:
         return f"Its spectrogram scores {scores}. The audio does not say which recording came first."
     if evidence.replayed:
@@ -121,7 +129,8 @@ def _section(evidence: Evidence, number: int, detail: Detail) -> str:
     length = passage.track_end - passage.track_start
     part = f" The first {detail.track_seconds:.0f} s are played and shown." if detail.track_seconds < length else ""
     facts = [
-        ("Score", f"{passage.score:.1f}", f"a match needs {evidence.threshold:.1f}"),
+        ("Score", f"{detail.found.score:.1f}", f"a match needs {evidence.threshold:.1f}"),
+        *([AUDIO_FACTS[detail.found.audio]] if detail.found.audio in AUDIO_FACTS else []),
         ("Pitch", f"{round(passage.semitones, 2) + 0:+.2f}", "semitones"),
         ("Tempo", f"×{passage.tempo:.3f}", "of the track’s"),
         ("Length", f"{length:.1f} s", "in the track"),
@@ -144,6 +153,8 @@ def _section(evidence: Evidence, number: int, detail: Detail) -> str:
         _player("The query", f"from {_clock(start)}{clearest}", heard),
         _player("Both at once", "fitted passage left, query right", changed, heard),
     ]
+    if detail.subtraction:
+        players += _subtracted(detail.subtraction)
     spectrograms, alignment = (data_uri("image/webp", plot(detail)) for plot in (plots.spectrograms, plots.alignment))
     return f"""<section class="detail"><h2>{heading}</h2>
 <dl>{"".join(f"<div><dt>{name}</dt><dd>{value}<small>{note}</small></dd></div>" for name, value, note in facts)}</dl>
@@ -157,6 +168,14 @@ sample makes the same pattern twice.{part}</p>
 the reported alignment.</p>
 <img alt="Time in the track against time in the query" src="{alignment}">
 </section>"""
+
+
+def _subtracted(subtraction: Subtraction) -> list[str]:
+    song, rest = (soxr.resample(sound, CHECK_RATE, RATE) for sound in (subtraction.song, subtraction.remainder))
+    return [
+        _player("The query, where the waveforms agree", f"from {_clock(subtraction.start)}", song),
+        _player("The same with the track subtracted", f"{subtraction.decibels:.1f} dB of it are gone", rest),
+    ]
 
 
 def sound_uri(*channels: np.ndarray, suffix: str = ".mp3") -> str:
@@ -179,9 +198,9 @@ def _player(label: str, note: str, *channels: np.ndarray) -> str:
 
 def _table(evidence: Evidence) -> str:
     rows = "".join(
-        f"<tr><td>{number}</td><td>{passage.score:.1f}</td><td>{_span(passage.track_start, passage.track_end)}</td>"
+        f"<tr><td>{number}</td><td>{found.score:.1f}</td><td>{_span(passage.track_start, passage.track_end)}</td>"
         f"<td>{_change(passage)}</td><td>{', '.join(map(_clock, passage.occurrences))}</td></tr>"
-        for number, passage in enumerate(evidence.passages, 1)
+        for number, (found, passage) in enumerate(zip(evidence.found, evidence.passages, strict=True), 1)
     )
     header = "".join(
         f"<th>{name}</th>" for name in ("Passage", "Score", "In the track", "Played", "Starts in the query")

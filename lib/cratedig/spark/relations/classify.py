@@ -12,7 +12,8 @@ from cratedig.index import schema
 from cratedig.match.copies.notes import EXACT_COPY
 from cratedig.match.reuse.effort import EFFORTS
 from cratedig.results import OUTDATED_NOTE, RESULT_SCHEMA
-from cratedig.search.plan import SearchPlan, find_redundant
+from cratedig.search.plan import SearchPlan
+from cratedig.search.stages.describe import find_redundant
 from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
@@ -169,4 +170,8 @@ def _result_table(relations: DataFrame, tracks: DataFrame) -> DataFrame:
     scored = relations.withColumn("best", F.max("score").over(Window.partitionBy("query", "track")))
     rank = F.dense_rank().over(Window.partitionBy("query").orderBy(F.desc_nulls_first("best"), "track"))
     filled = {"match": F.lit(True), "rank": rank, "count": F.size("occurrences")}
+    filled |= {
+        name: F.lit(None).cast(kind)
+        for name, kind in (("threshold", "double"), ("chance", "double"), ("audio", "string"))
+    }
     return scored.withColumns(filled).join(tags, "track", "inner").withColumns(song_tags()).select(*RESULT_SCHEMA.names)

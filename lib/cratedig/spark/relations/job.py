@@ -17,7 +17,6 @@ from cratedig.index import schema
 from cratedig.index.progress import Progress, Quiet
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Network, Shard, commit
-from cratedig.match.reuse.effort import effort_named
 from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.results import RESULT_SCHEMA
 from cratedig.search.catalog_pairs import RecordingSet, match_sets
@@ -30,6 +29,7 @@ from cratedig.search.handle import (
     say_what_is_lacking,
     source_list,
 )
+from cratedig.search.request import Request
 from cratedig.spark.caching import cached, checkpointed
 from cratedig.spark.relations.blocks import distinct_recordings, make_sets, pair_sets
 from cratedig.spark.relations.classify import classify
@@ -122,7 +122,7 @@ def _rate_of_each(index: Index, rate: float, budget: float | None) -> float:
 def _relations(
     index: Index, evidence: DataFrame, recordings: DataFrame, tracks: DataFrame, rate: float, caches: ExitStack
 ) -> DataFrame:
-    plan = replace(plan_search(index, effort_named(DEFAULT_EFFORT)), false_alarm_rate=rate)
+    plan = replace(plan_search(index, Request.for_samples(DEFAULT_EFFORT)), false_alarm_rate=rate)
     return classify(evidence_in_use(evidence, recordings), recordings, tracks, plan, caches)
 
 
@@ -175,7 +175,7 @@ class _Matching:
         usual = stored.effort if stored else DEFAULT_EFFORT
         self.effort, self.has_sources = effort or usual, bool(named)
         self.default_effort = usual if named else self.effort
-        self.plan = plan_search(index, effort_named(self.effort))
+        self.plan = plan_search(index, Request.for_samples(self.effort))
         self.demand = Demand(self.effort, self.rate, refresh)
         self.tracks = self._cache(live_tracks(spark, index))
         self.earlier = stored_evidence(spark, index)
@@ -193,7 +193,7 @@ class _Matching:
         if base.network and self._is_current(base.network):
             counts, outdated = base.network.counts, base.network.outdated_sources
             return NetworkReport(base.number, self.effort, relations=counts, outdated_sources=outdated)
-        say_what_is_lacking(self.index, self.plan.effort, progress)
+        say_what_is_lacking(self.index, self.plan.question, progress)
         purpose = hashlib.sha256(repr((self.effort, self.rate, MATCHER_VERSION, FRAME_MODEL)).encode()).hexdigest()[:16]
         folder = storage.join(run.root, "work", f"network-{purpose}")
         with run.timing("plan"):

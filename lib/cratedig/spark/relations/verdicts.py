@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.index.verdicts import KEPT_NOTE, Entry, VerdictLog, histories, loose_files
-from cratedig.results import PASSAGE_SCHEMA, RESULT_SCHEMA
+from cratedig.results import NETWORK_COLUMNS, PASSAGE_SCHEMA
 from cratedig.search.handle import Index
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
@@ -53,7 +53,7 @@ def anchor_verdicts(spark: SparkSession, index: Index) -> None:
 def apply_verdicts(relations: DataFrame, tracks: DataFrame, rulings: Sequence[Entry]) -> DataFrame:
     """Rejected rows stay, marked. An upheld pair has rows, the way round and with the relation that it was ruled on."""
     if not rulings:
-        return relations.withColumn("verdict", F.lit(None).cast("string"))
+        return relations.withColumn("verdict", F.lit(None).cast("string")).select(*NETWORK_COLUMNS)
     ordered = sorted(rulings, key=lambda entry: (entry.time, entry.id))
     ruled = frame_of(relations.sparkSession, map(_ruling_row, ordered, range(len(ordered))), RULINGS)
     tracks = checkpointed(tracks.select("uri", "digest", "artist", "title", "year", "songs"))
@@ -174,4 +174,9 @@ def _result_table(rows: DataFrame, tracks: DataFrame) -> DataFrame:
     ranked = rows.withColumn("best", F.max("score").over(Window.partitionBy(*SIDES))).withColumns(
         {"rank": F.dense_rank().over(best_first), "match": F.lit(True)}
     )
-    return ranked.join(tags, "track", "inner").withColumns(song_tags()).select(*RESULT_SCHEMA.names, "verdict")
+    unknown = {
+        "threshold": F.lit(None).cast("double"),
+        "chance": F.lit(None).cast("double"),
+        "audio": F.lit(None).cast("string"),
+    }
+    return ranked.join(tags, "track", "inner").withColumns(song_tags() | unknown).select(*NETWORK_COLUMNS)

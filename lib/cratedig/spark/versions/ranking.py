@@ -42,4 +42,5 @@ def answers(findings: DataFrame, queries: Queries, candidates: int) -> DataFrame
 
 def _as_results(frame: DataFrame) -> DataFrame:
     fields = from_arrow_schema(RESULT_SCHEMA).fields
-    return frame.select(*(F.col(field.name).cast(field.dataType) for field in fields))
+    columns = ((F.col(field.name) if field.name in frame.columns else F.lit(None), field) for field in fields)
+    return frame.select(*(column.cast(field.dataType).alias(field.name) for column, field in columns))

@@ -1,5 +1,7 @@
 """From a path to the passage that a person would name: its extent, its exact shift and tempo, and every play."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cratedig.features.frames import FRAME_SECONDS, Frames, signs
@@ -9,8 +11,9 @@ from cratedig.match.reuse.nominate.frame_lines import Line
 from cratedig.match.reuse.nominate.frame_seeds import LONGEST_FRAMES, NEARBY_FRAMES, refined
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.match.reuse.prepare.frame_window import WINDOW_FRAMES, Window
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.verify.frame_findings import Finding
 from cratedig.match.reuse.verify.frame_paths import MARGIN_FRAMES, MOST_FRAMES, interpolated
-from cratedig.match.reuse.verify.joint_score import Finding
 
 # Another play has this share of the best one's agreement, and this many bits for the root of each frame.
 PLAY_SHARE, PLAY_BITS = 0.4, 42.0
@@ -21,7 +24,7 @@ SHORTEST_SLICE_FRAMES = 4
 GOING_ON_BITS = 150
 
 
-def describe(finding: Finding, query: Frames, track: np.ndarray, *, every_play: bool) -> Passage:
+def describe(finding: Finding, query: Query, track: np.ndarray, *, every_play: bool) -> Passage:
     """Without `every_play`, only the play that was judged, which is enough for a candidate."""
     line, path, window = finding.line, finding.path, finding.window
     slices = sorted(np.split(np.arange(len(path.frames)), path.cuts), key=len, reverse=True)
@@ -35,7 +38,7 @@ def describe(finding: Finding, query: Frames, track: np.ndarray, *, every_play: 
         (low, high), plays = whole.in_track, [window.first + whole.first]
     elif every_play:
         every = [
-            _plays(query, path.track[some], line, window.first + float(path.places[some[0]]))
+            _plays(query.frames, path.track[some], line, window.first + float(path.places[some[0]]))
             for some in slices
             if some is slices[0] or len(some) >= SHORTEST_SLICE_FRAMES
         ]
@@ -44,18 +47,35 @@ def describe(finding: Finding, query: Frames, track: np.ndarray, *, every_play: 
         plays = [play - max(0.0, lead) for play in every[0]]
     starts = [max(0.0, (play - 0.5) * FRAME_SECONDS) for play in plays]
     track_start, track_end = max(0.0, (low - 0.5) * FRAME_SECONDS), min(high + 0.5, len(track) - 1) * FRAME_SECONDS
-    return Passage(
-        score=finding.score,
+    passage = Passage(
+        nats=finding.nats,
         semitones=finding.semitones,
         tempo=tempo,
         track_start=track_start,
         track_end=track_end,
         query_start=starts[0],
-        query_end=min(starts[0] + (track_end - track_start) / tempo, (len(query.fine) - 1) * FRAME_SECONDS),
+        query_end=min(starts[0] + (track_end - track_start) / tempo, (len(query.frames.fine) - 1) * FRAME_SECONDS),
         occurrences=starts,
         hits=finding.hits,
         backwards=line.tempo < 0,
-        replayed=finding.replayed,
+    )
+    return passage if query.question.of_sources else _snapped(passage, query, len(track) * FRAME_SECONDS)
+
+
+def _snapped(passage: Passage, query: Query, track_seconds: float) -> Passage:
+    """Reaching the end of the clip or the track where it comes near, as the peaks' passages do."""
+    room = (
+        min(passage.query_start, passage.track_start),
+        min(query.seconds - passage.query_end, track_seconds - FRAME_SECONDS - passage.track_end),
+    )
+    before, after = (max(0.0, seconds) * (seconds < query.question.snap_seconds) for seconds in room)
+    return replace(
+        passage,
+        query_start=passage.query_start - before,
+        track_start=passage.track_start - before,
+        query_end=passage.query_end + after,
+        track_end=passage.track_end + after,
+        occurrences=[passage.query_start - before],
     )
 
 

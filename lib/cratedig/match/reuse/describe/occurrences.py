@@ -107,7 +107,7 @@ def find_slices(query: Query, recording: Peaks, known: Alignment) -> list[Alignm
             seed = known._replace(offset=offset, start=start, end=start + SLICE_SECONDS)
             slices += [
                 verify(constellation, recording, query.model, seed, offset_only=True)
-                for constellation, _ in query.constellations
+                for constellation in query.constellations
             ]
     return slices
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from cratedig.features.peaks import Peaks, hertz_of
 from cratedig.match.reuse.describe.peak_passages import Passage
-from cratedig.match.reuse.prepare.peak_catalog import Catalog
 from cratedig.match.reuse.prepare.query import Query
-from cratedig.match.reuse.verify.peak_alignment import Alignment, verify
+from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment, verify
 
 # A shorter passage is a note or a bar, which most music repeats.
 SHORTEST_SECONDS = 1.5
@@ -21,28 +20,17 @@ VOTE_SHARE, HEARD_SHARE, SCORE_SHARE = 0.4, 0.85, 0.6
 MOST_PLACES = 1000
 
 
-def with_other_places(
-    query: Query, catalog: Catalog, found: dict[int, list[Passage]], threshold: float
-) -> dict[int, list[Passage]]:
-    """Each recording's passages, and then the same stretches of the query at other places in it."""
-    return {
-        number: passages + _places_of_all(query, catalog, number, passages, threshold)
-        for number, passages in found.items()
-    }
-
-
-def _places_of_all(
-    query: Query, catalog: Catalog, number: int, passages: list[Passage], threshold: float
-) -> list[Passage]:
-    return [
+def with_other_places(query: Query, recording: Peaks, passages: list[Passage]) -> list[Passage]:
+    """The passages, and then the same stretches of the query at other places in the recording."""
+    return passages + [
         place
         for passage in passages
-        if passage.score >= threshold and passage.track_end - passage.track_start >= SHORTEST_SECONDS
-        for place in _other_places(query, catalog.recording_peaks(number), passage, threshold)
+        if passage.nats >= PLAIN_NATS and passage.track_end - passage.track_start >= SHORTEST_SECONDS
+        for place in _other_places(query, recording, passage)
     ]
 
 
-def _other_places(query: Query, recording: Peaks, passage: Passage, threshold: float) -> Iterator[Passage]:
+def _other_places(query: Query, recording: Peaks, passage: Passage) -> Iterator[Passage]:
     length, taken = passage.track_end - passage.track_start, [0.0]
     if not len(lags := _likely_lags(recording, passage)):
         return
@@ -53,12 +41,12 @@ def _other_places(query: Query, recording: Peaks, passage: Passage, threshold: f
         if min(abs(lag - other) for other in taken) < HEARD_SHARE * length:
             continue
         there = _verified(query, recording, passage, lag)
-        share = min(1.0, there.score / max(known.score, threshold))
+        share = min(1.0, there.score / max(known.score, PLAIN_NATS))
         is_whole = there.end - there.start >= HEARD_SHARE * (known.end - known.start)
-        if is_whole and share >= SCORE_SHARE and share * passage.score >= threshold:
+        if is_whole and share >= SCORE_SHARE and share * passage.nats >= PLAIN_NATS:
             taken.append(lag)
             start, end = max(0.0, passage.track_start + lag), passage.track_end + lag
-            yield replace(passage, score=share * passage.score, track_start=start, track_end=end)
+            yield replace(passage, nats=share * passage.nats, track_start=start, track_end=end)
 
 
 def _verified(query: Query, recording: Peaks, passage: Passage, lag: float) -> Alignment:

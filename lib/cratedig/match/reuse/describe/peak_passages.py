@@ -1,6 +1,5 @@
 """From one recording's many alignments to the passages that a person would name, each occurrence once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,10 +14,11 @@ from cratedig.match.reuse.describe.occurrences import (
     likeliest_tempo,
 )
 from cratedig.match.reuse.prepare.query import Query
-from cratedig.match.reuse.verify.peak_alignment import Alignment
+from cratedig.match.reuse.prepare.track import Track
+from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
-# An alignment this far under the threshold may still reach it with the slices beside it.
+# An alignment this far under PLAIN_NATS may still reach it with the slices beside it.
 NEAR_MISS_NATS = 10.0
 # Searching beside a known slice, chance seldom reaches the first score. A slice adds what it has beyond the second.
 SLICE_NATS, SLICE_COST_NATS = 16.0, 20.0
@@ -40,7 +40,7 @@ Span = tuple[float, float]
 class Passage:
     """A stretch of a recording that plays in a query. Times are seconds; the query's are of the first occurrence."""
 
-    score: float
+    nats: float  # of its peaks
     semitones: float
     tempo: float
     track_start: float
@@ -50,11 +50,7 @@ class Passage:
     occurrences: list[float]
     hits: np.ndarray = field(compare=False, repr=False)  # the places of the query's peaks that it accounts for
     backwards: bool = False
-    replayed: bool = False  # the same notes at the same times, but by their fine detail not the same audio
-    noise: bool = False  # the same audio, but only applause, rain or crackle
-
-    def is_match(self, threshold: float) -> bool:
-        return self.score >= threshold and not self.replayed and not self.noise
+    alignment: Alignment | None = None  # its best, if the peaks found it
 
 
 @dataclass
@@ -73,35 +69,29 @@ class _Piece:
         return [occurrence.query_span for occurrence in self.occurrences]
 
 
-def find_passages(
-    query: Query,
-    peaks_of: Callable[[int], Peaks],
-    number: int,
-    seconds: float,
-    alignments: list[Alignment],
-    threshold: float,
-) -> list[Passage]:
-    """Best first: the passages of recording `number` that reach the threshold, or else the best one."""
-    best_first = _bridged(alignments, threshold)
-    if best_first[0].score < threshold - NEAR_MISS_NATS:
+def find_passages(query: Query, track: Track, alignments: list[Alignment]) -> list[Passage]:
+    """Best first: the passages that reach PLAIN_NATS, or else the best one, if there is any alignment."""
+    if not alignments:
+        return []
+    best_first, recording, seconds = _bridged(alignments), track.peaks, track.seconds
+    if best_first[0].score < PLAIN_NATS - NEAR_MISS_NATS:
         return [
             _passage(
                 query, seconds, [_Piece(best_first[0], best_first[:1])], best_first[0].tempo, np.empty(0, np.int32)
             )
         ]
-    recording = peaks_of(number)
     best_first = sorted((without_stock_sounds(query, recording, one) for one in _thinned(best_first)), reverse=True)
     groups: list[list[_Piece]] = []
     taken: list[Span] = []
     for alignment in best_first:
-        if groups and alignment.score < threshold:
+        if groups and alignment.score < PLAIN_NATS:
             break
         if _covered(alignment.query_span, taken) > 0.5:
             continue
         if alignment.end - alignment.start > LONGEST_LOOP_SECONDS:
             _add_play(groups, alignment, taken)
         elif piece := _piece(query, recording, alignment, taken, groups):
-            chopped = query.effort.slices and alignment.end - alignment.start <= LONGEST_CHOP_SECONDS
+            chopped = query.question.of_sources and alignment.end - alignment.start <= LONGEST_CHOP_SECONDS
             groups.append(_with_slices(query, recording, piece, taken) if chopped else [piece])
             taken += [span for piece in groups[-1] for span in piece.spans]
     passages = []
@@ -109,14 +99,14 @@ def find_passages(
         every = [occurrence for piece in group for occurrence in piece.occurrences]
         tempo, hits = likeliest_tempo(query, recording, every), hit_peaks(query, recording, every)
         passages.append(_passage(query, seconds, group, tempo, hits))
-    passages.sort(key=lambda passage: -passage.score)
-    return [passage for passage in passages if passage.score >= threshold] or passages[:1]
+    passages.sort(key=lambda passage: -passage.nats)
+    return [passage for passage in passages if passage.nats >= PLAIN_NATS] or passages[:1]
 
 
-def _bridged(alignments: list[Alignment], threshold: float) -> list[Alignment]:
+def _bridged(alignments: list[Alignment]) -> list[Alignment]:
     """Best first, with the parts of one play that something interrupted joined into one."""
     whole: list[Alignment] = []
-    for part in sorted((alignment for alignment in alignments if alignment.score >= threshold), reverse=True):
+    for part in sorted((alignment for alignment in alignments if alignment.score >= PLAIN_NATS), reverse=True):
         for place, known in enumerate(whole):
             gap = max(part.start - known.end, known.start - part.end)
             meeting = min(max(known.start, part.start), part.end)
@@ -193,13 +183,13 @@ def _passage(query: Query, seconds: float, pieces: list[_Piece], tempo: float, h
     query_end = max(end for start, end in [first.query_span, *starts] if start < query_start + reach or len(starts) < 2)
     track_start = min(piece.occurrences[0].start for piece in pieces)
     track_end = max(piece.occurrences[0].end for piece in pieces)
-    if (before := min(query_start, track_start / tempo)) < query.effort.snap_seconds:
+    if (before := min(query_start, track_start / tempo)) < query.question.snap_seconds:
         query_start, track_start = query_start - before, track_start - before * tempo
-    if (after := min(query.seconds - query_end, (seconds - track_end) / tempo)) < query.effort.snap_seconds:
+    if (after := min(query.seconds - query_end, (seconds - track_end) / tempo)) < query.question.snap_seconds:
         query_end, track_end = query_end + after, track_end + after * tempo
     added = sum(max(0.0, piece.best.score - SLICE_COST_NATS) for piece in pieces[1:] if piece.is_slice)
     return Passage(
-        score=main.best.score + min(added, ALL_SLICES_SHARE * main.best.score),
+        nats=main.best.score + min(added, ALL_SLICES_SHARE * main.best.score),
         semitones=main.best.semitones,
         tempo=tempo,
         track_start=max(0.0, track_start),
@@ -208,6 +198,7 @@ def _passage(query: Query, seconds: float, pieces: list[_Piece], tempo: float, h
         query_end=query_end,
         occurrences=[start - first.query_span[0] + query_start for start, _ in main.spans],
         hits=hits,
+        alignment=main.best,
     )
 
 

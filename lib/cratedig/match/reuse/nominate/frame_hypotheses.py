@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from cratedig.features.frames import BINS_PER_SEMITONE
-from cratedig.match.reuse.frame_effort import Reach
+from cratedig.match.reuse.effort import Reach
 
 # Nats against a tempo that is not tied to the shift: with no shift, with whole semitones, and with any other.
 STRETCHED, TRANSPOSED, DETUNED = 2.5, 4.5, 6.0

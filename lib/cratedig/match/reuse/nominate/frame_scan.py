@@ -11,7 +11,7 @@ from cratedig.compiled import inlined, kernel
 from cratedig.compiled import vectors as v
 from cratedig.compiled.vectors import LANES
 from cratedig.features.frames import OUTLINE_BYTES
-from cratedig.match.reuse.frame_effort import Reach
+from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate.frame_hypotheses import surprise, tempos_at
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 
@@ -59,9 +59,17 @@ class Lines(NamedTuple):
     blocks: np.ndarray  # (shifts, groups) uint8: which TILE_ROWS of the query's rows it ends in
 
 
-def scan(outlines: np.ndarray, places: np.ndarray, groups: np.ndarray, reach: Reach) -> Lines:
+class ScanRows(NamedTuple):
+    """Outlines of a query at every shift, as the kernel reads them."""
+
+    reach: Reach
+    words: np.ndarray  # (shifts, rows, words) uint32
+    places: np.ndarray  # (rows + 1,): how many outlines each row lies after the first
+
+
+def scan_rows(outlines: np.ndarray, places: np.ndarray, reach: Reach) -> ScanRows:
     """`outlines` (rows, 1, BINS) lie at the ascending `places`. Up to 4,096 rows."""
-    shifts, tempos, costs, firsts = _hypotheses(reach)
+    shifts = _hypotheses(reach)[0]
     count = len(outlines) + -len(outlines) % TILE_ROWS
     noise = np.unpackbits(NOISE[::-1][:count], axis=1)
     padded = np.pad(outlines[:, 0], ((0, count - len(outlines)), (0, 0)))
@@ -69,25 +77,17 @@ def scan(outlines: np.ndarray, places: np.ndarray, groups: np.ndarray, reach: Re
     for number, shift in enumerate(shifts.tolist()):
         moved = unshifted(padded, shift)
         rows[number] = np.packbits(np.where(moved == 0, noise, moved > 0), axis=1)
-    if v.PREFERS_LOOK_UP:
-        rows = _tables(rows)
-    else:
-        rows *= 0x01010101
     # Where rows were left out for long, the next ones simply follow.
     steps = np.pad(np.minimum(np.diff(places), 3), (0, count + 1 - len(places)), constant_values=1)
+    words = _tables(rows) if v.PREFERS_LOOK_UP else rows * np.uint32(0x01010101)
+    return ScanRows(reach, words, np.concatenate([[0], np.cumsum(steps)]))
+
+
+def scan(rows: ScanRows, groups: np.ndarray) -> Lines:
+    shifts, tempos, costs, firsts = _hypotheses(rows.reach)
     lines = Lines(shifts, *np.zeros((2, len(shifts), len(groups)), np.uint8))
-    places = np.concatenate([[0], np.cumsum(steps)])
-    _scan(
-        groups,
-        rows,
-        4 * OUTLINE_BYTES - round(DRIFT * reach.drift),
-        places,
-        tempos,
-        costs,
-        firsts,
-        lines.sums,
-        lines.blocks,
-    )
+    even = 4 * OUTLINE_BYTES - round(DRIFT * rows.reach.drift)
+    _scan(groups, rows.words, even, rows.places, tempos, costs, firsts, lines.sums, lines.blocks)
     return lines
 
 

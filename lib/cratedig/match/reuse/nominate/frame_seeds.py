@@ -1,91 +1,89 @@
-"""From a scan to the recordings that are worth judging, each with its best line."""
+"""From a scan to its best places, and the line through each."""
 
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from cratedig.compiled.vectors import LANES
-from cratedig.features.frames import Frames
-from cratedig.match.reuse.frame_effort import Reach
+from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate.frame_hypotheses import tempos_at
 from cratedig.match.reuse.nominate.frame_lines import Line, best_line
-from cratedig.match.reuse.nominate.frame_scan import TILE_ROWS, OutlineTable, scan
+from cratedig.match.reuse.nominate.frame_scan import TILE_ROWS, Lines, OutlineTable, scan, scan_rows
 from cratedig.match.reuse.prepare.frame_window import Window
 
-# The wrong shifts show how alike two pieces are by rhythm and texture alone. This share of that is taken off.
-TEXTURE_SHARE = 0.6
-# A source that is plainly there would take every seed.
-SEEDS_PER_RECORDING = 6
-# A line is looked for this many frames before and after the place where the scan's line ended.
-BEFORE, AFTER = 48, 24
-TEMPO_STEP = 0.035
-# Then its neighbouring shifts, and these multiples of its tempo, are tried this far around it.
-NEARBY_TEMPOS, NEARBY_FRAMES, LONGEST_FRAMES = np.exp(np.arange(-4, 5) * 0.007), 24, 200
-# A recording that is revisited meets the window in up to so many parts, and gets so many seeds from each.
-PARTS, SEEDS_PER_PART = 16, 2
+TEXTURE_SHARE = 0.6  # the wrong shifts show how alike two pieces are by rhythm alone, and this share is taken off
+SEEDS_PER_RECORDING = 6  # a source that is plainly there would take every seed
+BEFORE_FRAMES = 48  # a line is looked for this far before the place where the scan's line ended
+AFTER_FRAMES = 24  # and this far after it
+TEMPO_STEP = 0.035  # in logarithm
+NEARBY_TEMPOS = np.exp(np.arange(-4, 5) * 0.007)  # the multiples of a line's tempo that refining tries
+NEARBY_FRAMES = 24  # refining looks this far beyond a line's ends
+LONGEST_FRAMES = 200  # and at no more than this
 
-# Recording, shift, the window's frame and the recording's frame.
-Seed = tuple[int, int, int, int]
+
+class Seed(NamedTuple):
+    height: float  # bits
+    recording: int
+    shift: int
+    row: int  # the window's frame
+    column: int  # the recording's frame
 
 
 def seeds_of(
-    window: Window, places: np.ndarray, table: OutlineTable, wanted: np.ndarray, reach: Reach, count: int, least: int
+    window: Window, places: np.ndarray, table: OutlineTable, wanted: np.ndarray, reach: Reach, count: int
 ) -> list[Seed]:
-    """The best `count` places, and more until they lie in `least` recordings. `places` are the outlines to scan."""
+    """The best `count` places in the `wanted` recordings. `places` are the window's outlines to scan."""
     owners = np.repeat(np.arange(len(wanted)), np.diff(table.firsts))
     numbers = np.flatnonzero(wanted[owners])
     if not len(numbers) or not len(places):
         return []
     # Copying the groups out costs as much as scanning them with a few rows.
     groups = table.groups if len(numbers) == len(owners) else table.groups[numbers]
-    lines = scan(window.outlines[places], places, groups, reach)
-    typical = np.sort(lines.sums, axis=0, kind="stable")[len(lines.shifts) // 2]
+    lines = scan(scan_rows(window.outlines[places], places, reach), groups)
     best = lines.sums.argmax(axis=0)
-    heights = lines.sums[best, np.arange(len(numbers))] - TEXTURE_SHARE * typical
+    heights = lines.sums[best, np.arange(len(numbers))] - _texture(lines)
     seeds: list[Seed] = []
     taken: dict[int, int] = {}
     for at in np.argsort(-heights, kind="stable"):
-        if len(seeds) >= count and len(taken) >= least:
+        if len(seeds) >= count:
             break
         owner = int(owners[numbers[at]])
-        if taken.get(owner, 0) < (SEEDS_PER_RECORDING if len(seeds) < count else 1):
+        if taken.get(owner, 0) < SEEDS_PER_RECORDING:
             taken[owner] = taken.get(owner, 0) + 1
-            row = places[min(len(places) - 1, int(lines.blocks[best[at], at]) * TILE_ROWS + TILE_ROWS // 2)]
-            column = (numbers[at] - table.firsts[owner]) * LANES + LANES // 2
-            seeds.append((owner, int(lines.shifts[best[at]]), 2 * int(row), 2 * int(column)))
+            place = _place(lines, places, best[at], at, numbers[at] - table.firsts[owner])
+            seeds.append(Seed(float(heights[at]), owner, *place))
     return seeds
 
 
-def lines_of(
-    window: Window, seeds: list[Seed], frames_of: Callable[[int], np.ndarray], reach: Reach
-) -> dict[int, Line]:
-    """The best line of each recording that has a seed."""
-    lines: dict[int, Line] = {}
-    for number, *place in seeds:
-        line = _line_at(window, frames_of(number), reach, *place)
-        lines[number] = max(line, lines.get(number, line))
-    return lines
+def seeds_in_one(window: Window, table: OutlineTable, reach: Reach, count: int) -> list[Seed]:
+    """The best `count` places in a table of one recording. Each part of the window has its own, at any shift."""
+    seeds = []
+    for places, rows in window.parts(reach):
+        lines = scan(rows, table.groups)
+        heights = lines.sums - _texture(lines)
+        for at in np.argsort(-heights, axis=None, kind="stable")[:count].tolist():
+            shift, group = divmod(at, len(table.groups))
+            seeds.append(Seed(float(heights[shift, group]), 0, *_place(lines, places, shift, group, group)))
+    return sorted(seeds, reverse=True)[:count]
 
 
-def other_lines(window: Window, track: Frames, reach: Reach, known: Line) -> Iterator[Line]:
-    """One recording's lines in every part of the window, the best first, but for the `known` one."""
-    places, table, wanted = window.distinct(1.0), OutlineTable.of([track.outlines]), np.ones(1, bool)
-    parts = np.array_split(places, min(PARTS, max(1, len(places) // TILE_ROWS)))
-    seeds = (seed for part in parts for seed in seeds_of(window, part, table, wanted, reach, SEEDS_PER_PART, 0))
-    seen = [known]
-    for line in sorted((_line_at(window, track.fine, reach, *place) for _, *place in seeds), reverse=True):
-        if not any(map(line.runs_along, seen)):
-            seen.append(line)
-            yield line
+def _texture(lines: Lines) -> np.ndarray:
+    return TEXTURE_SHARE * np.sort(lines.sums, axis=0, kind="stable")[len(lines.shifts) // 2]
 
 
-def _line_at(window: Window, track: np.ndarray, reach: Reach, shift: int, row: int, column: int) -> Line:
-    rows = slice(max(0, row - TILE_ROWS - BEFORE), row + TILE_ROWS + AFTER)
-    columns = slice(max(0, column - LANES - BEFORE - 2 * TILE_ROWS), column + LANES + AFTER)
-    return best_line(window, track, shift, tempos_at(shift, reach, TEMPO_STEP), rows, columns, reach.drift)
+def _place(lines: Lines, places: np.ndarray, shift: int, scanned: int, group: int) -> tuple[int, int, int]:
+    row = places[min(len(places) - 1, int(lines.blocks[shift, scanned]) * TILE_ROWS + TILE_ROWS // 2)]
+    return int(lines.shifts[shift]), 2 * int(row), 2 * int(group * LANES + LANES // 2)
+
+
+def line_at(window: Window, track: np.ndarray, reach: Reach, seed: Seed) -> Line:
+    rows = slice(max(0, seed.row - TILE_ROWS - BEFORE_FRAMES), seed.row + TILE_ROWS + AFTER_FRAMES)
+    columns = slice(max(0, seed.column - LANES - BEFORE_FRAMES - 2 * TILE_ROWS), seed.column + LANES + AFTER_FRAMES)
+    return best_line(window, track, seed.shift, tempos_at(seed.shift, reach, TEMPO_STEP), rows, columns, reach.drift)
 
 
 def refined(window: Window, track: np.ndarray, line: Line) -> Line:
+    """The best of the line's neighbours in shift and tempo."""
     first = max(0, line.first - NEARBY_FRAMES)
     rows = slice(first, min(line.last + NEARBY_FRAMES, first + LONGEST_FRAMES))
     low, high = line._replace(first=rows.start, last=rows.stop).in_track

@@ -26,6 +26,7 @@ ALWAYS_PROBED_WEAKNESS = 1.4
 LONG_RUN = 32
 # A collision gives its shift to about this many semitones, and its tempo to about this share.
 SHIFT_ERROR, TEMPO_ERROR = 0.1, 0.06
+TEMPO_SLACK = 1.05  # a triplet's tempo is off by up to this factor
 
 
 def join(probes: np.ndarray, postings: Postings, *, semitones: float, tempo: float, holders: float) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from cratedig.compiled import inlined, kernel, prefetch
 from cratedig.features.hashes import STEPS_PER_SEMITONE
 from cratedig.features.peaks import TICK_SECONDS
+from cratedig.match.reuse.nominate.peak_join import count_votes
 from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.prepare.peak_catalog import CELL_BITS, StrongPeaks
 
@@ -30,6 +31,8 @@ ROUGH_BEFORE, ROUGH_AFTER, RESCORE_TICKS = 48, 128, 380
 # A triplet gives the tempo to about 5%. Rescoring tries this many steps either way, and the tempo of plain repitching,
 # which is likelier than any other.
 TEMPO_STEPS, TEMPO_STEP, REPITCH_NATS, REPITCH_ERROR = 5, 0.014, 2.0, 0.12
+SCORED_PER_BIN = 16  # the collisions of one bin of votes mostly say the same thing, so only so many are scored
+RESCORED_PER_BIN = 3  # and so many scored again
 
 
 class GainMap(NamedTuple):
@@ -46,14 +49,26 @@ def paint(constellation: Constellation, start: float, end: float) -> GainMap:
     return gains
 
 
+def best_seeds(
+    collisions: np.ndarray, strong: StrongPeaks, gains: GainMap, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Up to `count` of the collisions, best first, each at its best tempo; and their scores in nats."""
+    votes, turns = count_votes(collisions)
+    kept = np.flatnonzero(turns <= SCORED_PER_BIN)
+    collisions, backing = collisions.take(kept), np.log(votes[kept].astype(np.float32))
+    scores, many = rough_scores(collisions, strong, gains) + backing, count * SCORED_PER_BIN // RESCORED_PER_BIN
+    kept = np.sort(np.argpartition(-scores, many)[:many]) if len(scores) > many else np.arange(len(scores))
+    kept = kept[np.argsort(-scores[kept], kind="stable")]
+    kept = np.sort(kept[count_votes(collisions.take(kept))[1] <= RESCORED_PER_BIN][:count])
+    collisions = collisions.take(kept)
+    scores = _rescore(collisions, strong.firsts, strong.records, gains) + backing[kept]
+    order = np.argsort(-scores, kind="stable")
+    return collisions.take(order), scores[order]
+
+
 def rough_scores(collisions: np.ndarray, strong: StrongPeaks, gains: GainMap) -> np.ndarray:
     """A score in nats for each collision."""
     return _rough_scores(collisions, strong.firsts, strong.records, gains)
-
-
-def rescore(collisions: np.ndarray, strong: StrongPeaks, gains: GainMap) -> np.ndarray:
-    """A better score for each collision, at the best tempo near its own, which replaces it."""
-    return _rescore(collisions, strong.firsts, strong.records, gains)
 
 
 @kernel

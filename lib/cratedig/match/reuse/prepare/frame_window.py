@@ -9,6 +9,8 @@ import numpy as np
 from cratedig.compiled import kernel
 from cratedig.features.frames import Frames, signs
 from cratedig.features.network import BINS
+from cratedig.match.reuse.effort import Reach
+from cratedig.match.reuse.nominate.frame_scan import ScanRows, scan_rows
 from cratedig.match.reuse.prepare.frame_bits import agreement, packed_words, unshifted
 
 # 4.4 minutes, which overlap by 4 s.
@@ -20,6 +22,8 @@ MOST_REPEATS = 6
 FAINT, PLAIN, REPEAT_WEIGHT = 0.1, 0.2, 0.8
 # Skipping a run of fewer outlines than this saves too little for the lines that it would break.
 SHORTEST_SKIP = 8
+PART_OUTLINES = 32  # a window meets one recording in parts of at least this length
+MOST_PARTS = 8
 
 
 class Window:
@@ -29,6 +33,7 @@ class Window:
         self.first = first  # frames into the query; even
         self._fine, self._outlines = frames.fine[first:last], frames.outlines[first // 2 : last // 2]
         self._words: dict[int, np.ndarray] = {}
+        self._parts: dict[Reach, list[tuple[np.ndarray, ScanRows]]] = {}
 
     def __len__(self) -> int:
         return len(self._fine)
@@ -59,21 +64,25 @@ class Window:
         values = signs(self._outlines).reshape(-1, BINS)
         return _averaged(values, places[own] / np.float32(2), np.ascontiguousarray(weights[own]))[:, None]
 
-    def distinct(self, likeness: float, skipped: int = 0) -> np.ndarray:
-        """The numbers of the outlines that are neither silent nor this much like one that came before.
-
-        With `skipped`, one in so many is left out too.
-        """
+    def distinct(self, likeness: float) -> np.ndarray:
+        """The numbers of the outlines that are neither silent nor this much like one that came before."""
         fresh = _fresh(self._repeats[0], len(self._outlines), round(likeness * BINS))
-        if skipped:
-            fresh[skipped - 1 :: skipped] = False
         return np.flatnonzero(fresh & self._outlines.any(axis=1))
 
+    def parts(self, reach: Reach) -> list[tuple[np.ndarray, ScanRows]]:
+        """The numbers of all outlines that sound, in a few parts, each with its rows for a scan."""
+        if reach not in self._parts:
+            places = np.flatnonzero(self._outlines.any(axis=1))
+            parts = np.array_split(places, min(MOST_PARTS, max(1, len(places) // PART_OUTLINES)))
+            self._parts[reach] = [(part, scan_rows(self.outlines[part], part, reach)) for part in parts if len(part)]
+        return self._parts[reach]
 
-def windows_of(frames: Frames) -> list[Window]:
+
+def window_edges(frames: Frames) -> list[tuple[int, int]]:
+    """The first and last frame of each window."""
     count = math.ceil(len(frames.outlines) * 2 / WINDOW_FRAMES)
     edges = [len(frames.outlines) * number // count * 2 for number in range(count + 1)] if count else []
-    return [Window(frames, first, last + OVERLAP_FRAMES) for first, last in itertools.pairwise(edges)]
+    return [(first, last + OVERLAP_FRAMES) for first, last in itertools.pairwise(edges)]
 
 
 @kernel

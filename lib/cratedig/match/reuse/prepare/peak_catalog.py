@@ -105,10 +105,16 @@ class MemoryCatalog:
 
     def __init__(self, recordings: Sequence[Peaks], seconds: Sequence[float], settings: FingerprintSettings) -> None:
         self.timeline = Timeline.of(seconds)
-        self._recordings = recordings
-        packed = [pack(peaks) for peaks in recordings]
-        self._postings = Postings.of(*sorted_postings(packed, self.timeline, settings), self.timeline)
-        self._strong = StrongPeaks.of(enumerate(packed), self.timeline)
+        self._recordings, self._settings = recordings, settings
+
+    @cached_property
+    def _postings(self) -> Postings:
+        packed = [pack(peaks) for peaks in self._recordings]
+        return Postings.of(*sorted_postings(packed, self.timeline, self._settings), self.timeline)
+
+    @cached_property
+    def _strong(self) -> StrongPeaks:
+        return StrongPeaks.of(enumerate(map(pack, self._recordings)), self.timeline)
 
     def postings(self, hashes: np.ndarray) -> Postings:
         return self._postings

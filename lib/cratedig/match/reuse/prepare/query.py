@@ -1,28 +1,59 @@
-"""A query, prepared once for every shard that it meets."""
+"""A query, prepared once for every recording that it meets."""
 
+import itertools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from cratedig.features.frames import Frames
 from cratedig.features.peaks import Peaks
-from cratedig.match.reuse.effort import Effort
 from cratedig.match.reuse.prepare.constellation import Constellation, constellation_of
+from cratedig.match.reuse.prepare.frame_window import Window, window_edges
 from cratedig.match.reuse.prepare.peak_background import BLOCK_TICKS, Background, background
+from cratedig.match.reuse.question import Question
 from cratedig.match.reuse.verify.peak_likelihood import Model, model_for
 
-# Fewer peaks than this cannot reach any threshold.
-FEWEST_PEAKS = 8
-# Everything in the background repeats, a looped sample most of all.
-BACKGROUND_REUSE_SHARE = 0.05
+FEWEST_PEAKS = 8  # fewer cannot reach any threshold
+BACKGROUND_REUSE_SHARE = 0.05  # everything in the background repeats, a looped sample most of all
+SPAN_SECONDS = 24.0  # collisions are made and scored a span at a time, which bounds memory
+KEPT_WINDOWS = 4  # a window of frames takes 10 MB, so those of a longer query are made anew
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Query:
     peaks: Peaks
+    frames: Frames  # empty where the question needs none, or the recording was stored without them
     seconds: float
     ranks: int  # its peaks are those under this rank
-    effort: Effort
+    question: Question
+    is_side: bool = False  # whether this is the song's left minus right
+
+    @cached_property
+    def spans(self) -> list[tuple[float, float]]:
+        """The query in equal parts, in seconds."""
+        count = max(1, math.ceil(self.seconds / SPAN_SECONDS))
+        return list(itertools.pairwise(self.seconds * number / count for number in range(count + 1)))
+
+    @property
+    def sections(self) -> int:
+        """A long mix holds many tracks, so each section of it has a shortlist of its own. A song is one section."""
+        return math.ceil(len(self.spans) / self.question.section_spans)
+
+    def section_at(self, seconds: float) -> int:
+        span = min(len(self.spans) - 1, max(0, int(seconds / self.seconds * len(self.spans))))
+        return span * self.sections // len(self.spans)
+
+    @property
+    def windows(self) -> Iterable[Window]:
+        return self._kept_windows or (Window(self.frames, *edges) for edges in window_edges(self.frames))
+
+    @cached_property
+    def _kept_windows(self) -> list[Window]:
+        every = window_edges(self.frames)
+        return [Window(self.frames, *edges) for edges in every] if len(every) <= KEPT_WINDOWS else []
 
     @cached_property
     def constellation(self) -> Constellation:
@@ -38,24 +69,21 @@ class Query:
         return float(np.mean(self.constellation.chance > self._local_constellation.chance))
 
     @cached_property
-    def constellations(self) -> list[tuple[Constellation, float]]:
-        """Each constellation with its weakest probe, the query as it is first."""
+    def constellations(self) -> list[Constellation]:
+        """The query as it is, and then the repeating background of a song."""
         if len(self.peaks) < FEWEST_PEAKS:
             return []
-        constellations = [(self.constellation, self.effort.weakest)]
-        if self.effort.weakest_in_background and len(repeating := self._background.peaks) >= FEWEST_PEAKS:
-            constellations.append(
-                (constellation_of(repeating, BACKGROUND_REUSE_SHARE), self.effort.weakest_in_background)
-            )
-        return constellations
+        if self.question.of_sources and len(repeating := self._background.peaks) >= FEWEST_PEAKS:
+            return [self.constellation, constellation_of(repeating, BACKGROUND_REUSE_SHARE)]
+        return [self.constellation]
 
     @cached_property
     def _background(self) -> Background:
         return background(self._local_constellation, self.ranks)
 
-    def worth_probing(self, constellation: Constellation, probes: np.ndarray) -> np.ndarray:
-        """The background is the same on every pass of a loop, so an economical search looks each passage up once."""
-        if constellation is self.constellation or not self.effort.economical:
+    def without_repeats(self, constellation: Constellation, probes: np.ndarray) -> np.ndarray:
+        """The background is the same on every pass of a loop, so the probes of one pass will do."""
+        if constellation is self.constellation:
             return probes
         return probes.take(np.flatnonzero(self._background.distinct.take(probes["tick"] // BLOCK_TICKS, mode="clip")))
 
@@ -67,4 +95,4 @@ class Query:
 
     @property
     def model(self) -> Model:
-        return model_for(self.ranks, self.effort.caution)
+        return model_for(self.ranks, self.question.caution)

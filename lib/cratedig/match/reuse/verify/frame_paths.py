@@ -6,7 +6,7 @@ import numpy as np
 
 from cratedig.compiled import kernel
 from cratedig.features.frames import signs
-from cratedig.match.reuse.frame_effort import Reach
+from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate.frame_lines import Line
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.match.reuse.prepare.frame_window import Window

@@ -17,6 +17,7 @@ SETTLED_NATS = 0.5
 # Holds the tempo still where the hits are too close together to say anything about it, in seconds².
 TEMPO_INERTIA = 0.02
 SLOWEST, FASTEST = 0.45, 2.2
+PLAIN_NATS = 28.0  # an alignment that scores this is no accident between two given recordings
 
 
 class Alignment(NamedTuple):

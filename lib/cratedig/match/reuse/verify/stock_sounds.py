@@ -38,7 +38,7 @@ def without_stock_sounds(query: Query, recording: Peaks, alignment: Alignment) -
     passage, hertz = near[first:last], hertz_of(near.semitones)
     triggered = _triggered(near.seconds, hertz, np.argsort(hertz), first, last)
     whole = own = 0.0
-    for constellation, _ in query.constellations:
+    for constellation in query.constellations:
         pairs = pair_peaks(
             constellation, passage.seconds, passage.semitones, alignment.semitones, alignment.tempo, alignment.offset
         )
@@ -50,7 +50,7 @@ def without_stock_sounds(query: Query, recording: Peaks, alignment: Alignment) -
         void = _with_their_instants(passage.seconds, triggered & (nats > 0), nats > 0)
         whole, own = max(whole, _best_run(nats)), max(own, _best_run(np.where(void, np.minimum(nats, 0), nats)))
     score, length = own if own < OWN_SHARE * whole else alignment.score, alignment.end - alignment.start
-    if length > query.effort.thin_seconds:
+    if length > query.question.thin_seconds:
         score *= min(1.0, score / length / THIN_NATS_PER_SECOND) ** 2
     return alignment._replace(score=score * float(np.interp(query.reused_share, REUSED_SHARES, REUSED_FACTORS)))
 

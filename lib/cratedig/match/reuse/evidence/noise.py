@@ -10,9 +10,11 @@ import numpy as np
 from cratedig.features.frames import FRAME_SECONDS, signs
 from cratedig.features.peaks import Peaks, hertz_of
 from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.match.reuse.evidence.place import Evidence, Place
 
 # Two transfers of one tape differ by less than these semitones and this tempo, and a musical loop is shorter than this.
 ALTERED_SEMITONES, ALTERED_TEMPO, LOOP_SECONDS = 0.3, 0.02, 7.0
+LEAST_NATS = 8.0  # peaks that align no better than this are not the same noise
 # A passage is judged in up to so many stretches, of at least and at most these seconds. A hit or a stab is not judged.
 MOST_STRETCHES, SHORTEST_SECONDS, LONGEST_SECONDS, STAB_SECONDS = 5, 2.4, 5.0, 1.5
 # The mean and deviation, in noise, of each of the measures in `_structure`; and how far from those music begins.
@@ -27,7 +29,23 @@ RANKS, FEWEST_PEAKS = 41, 60
 TOGETHER_SECONDS, NOTE_SECONDS, HUM_HZ = 0.05, 1.2, 130.0
 
 
-def is_used_as_music(passage: Passage) -> bool:
+def measure(place: Place) -> Evidence:
+    """What two recordings share is noise if either's is."""
+    query, track, passage = place.query, place.track, place.passage
+    if not passage or not track.frames or not query.question.of_sources or not len(query.frames.fine):
+        return {}
+    if place.nats < LEAST_NATS or _is_used_as_music(passage):
+        return {}
+    in_track = is_noise(track.peaks, track.frames.fine, passage.track_start, passage.track_end)
+    return {"noise": in_track or is_noise(query.peaks, query.frames.fine, passage.query_start, passage.query_end)}
+
+
+def terms(evidence: Evidence) -> Evidence:
+    """Shared noise is as far from chance as a sample, so this decides and does not score."""
+    return {}
+
+
+def _is_used_as_music(passage: Passage) -> bool:
     is_looped = len(passage.occurrences) > 1 and passage.track_end - passage.track_start < LOOP_SECONDS
     return is_looped or abs(passage.semitones) > ALTERED_SEMITONES or abs(passage.tempo - 1) > ALTERED_TEMPO
 

@@ -1,0 +1,32 @@
+"""What the audio itself says. Verifying reads no audio, so search/stages/audio_checks.py adds this afterwards."""
+
+from cratedig.match.audio_check import check
+from cratedig.match.reuse.evidence.place import Evidence, Place
+
+PREFIX = "audio_"
+CHANCE_NATS = 5.0  # a few in a thousand nominated pairs reach this, mostly by a drum hit that both use
+MOST_NATS = 60.0  # past this, more says nothing new
+
+
+def measure(place: Place) -> Evidence:
+    return {}
+
+
+def named(heard: check.AudioEvidence) -> Evidence:
+    return {PREFIX + name: float(value) for name, value in heard._asdict().items()}
+
+
+def terms(evidence: Evidence) -> Evidence:
+    return (
+        {"audio_nats": max(0.0, min(MOST_NATS, check.nats(heard)) - CHANCE_NATS)} if (heard := _heard(evidence)) else {}
+    )
+
+
+def is_confirmed(evidence: Evidence) -> bool:
+    return bool((heard := _heard(evidence)) and check.is_confirmed(heard))
+
+
+def _heard(evidence: Evidence) -> check.AudioEvidence | None:
+    if f"{PREFIX}waveform" not in evidence:
+        return None
+    return check.AudioEvidence(*(evidence[PREFIX + name] for name in check.AudioEvidence._fields))

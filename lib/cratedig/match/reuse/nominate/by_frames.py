@@ -1,0 +1,77 @@
+"""Nominating by frames: the best places among a shard's outlines, and a line through the fine frames at each."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from cratedig.features.frames import FRAME_SECONDS
+from cratedig.features.patches import PATCH_OUTLINES, nearest_cells
+from cratedig.match.reuse.effort import SMALL_HOURS, FrameBudget, grown
+from cratedig.match.reuse.nominate.by_peaks import work_done
+from cratedig.match.reuse.nominate.frame_seeds import SEEDS_PER_RECORDING, Seed, line_at, seeds_of
+from cratedig.match.reuse.nominate.nominee import Nominee
+from cratedig.match.reuse.nominate.patch_join import join_patches
+from cratedig.match.reuse.nominate.patch_probes import PHASES, patch_probes
+from cratedig.match.reuse.prepare.frame_catalog import FrameCatalog
+from cratedig.match.reuse.prepare.frame_window import Window
+from cratedig.match.reuse.prepare.patch_table import PatchTable
+from cratedig.match.reuse.prepare.query import Query
+
+CLEAR_BITS = 600.0  # a line that sums to this is a match or near one
+SEEDS_GROWTH = 0.4  # the budget grows as this power of the shard's hours
+CELLS_SHRINKING = 0.2  # a probe looks into fewer cells as this power of the catalog's hours
+FEWEST_CELLS = 4
+
+
+def nominate_by_frames(
+    query: Query, stored: FrameCatalog, wanted: np.ndarray, budget: FrameBudget, *, hours: float, catalog_hours: float
+) -> Iterator[Nominee]:
+    """Each `wanted` recording that has a good line. `hours` is their length together."""
+    for window in query.windows:
+        count = grown(budget.seeds, seconds=len(window) * FRAME_SECONDS, hours=hours, power=SEEDS_GROWTH)
+        places = window.distinct(budget.repeat)
+        if budget.cells:
+            seeds = _patch_seeds(
+                window, places, stored.patches, wanted, budget, cells_for(budget, catalog_hours), count
+            )
+        else:
+            seeds = seeds_of(window, places, stored.table, wanted, budget.reach, count)
+        stored.fetch(seed.recording for seed in seeds)
+        for seed in seeds:
+            line = line_at(window, stored.fine(seed.recording), budget.reach, seed)
+            section = query.section_at((window.first + line.first) * FRAME_SECONDS)
+            yield Nominee(seed.recording, section, line.bits / CLEAR_BITS)
+
+
+def cells_for(budget: FrameBudget, catalog_hours: float) -> int:
+    return max(FEWEST_CELLS, math.ceil(budget.cells * min(1.0, SMALL_HOURS / catalog_hours) ** CELLS_SHRINKING))
+
+
+def _patch_seeds(
+    window: Window,
+    places: np.ndarray,
+    table: PatchTable,
+    wanted: np.ndarray,
+    budget: FrameBudget,
+    cells: int,
+    count: int,
+) -> list[Seed]:
+    probes = patch_probes(window, places, budget.reach)
+    votes = join_patches(probes, nearest_cells(probes.words, cells), table, wanted)
+    work_done.update(patch_comparisons=votes.comparisons)
+    seeds: list[Seed] = []
+    taken: Counter[int] = Counter()
+    for group in np.argsort(-votes.bits, kind="stable")[: np.count_nonzero(votes.bits)]:
+        if len(seeds) >= count:
+            break
+        probe, start = votes.probe[group], votes.start[group]
+        taken[owner := int(table.owners[start])] += 1
+        if taken[owner] <= SEEDS_PER_RECORDING:
+            # A seed marks where a line ends, in frames, of which an outline has two.
+            row, column = probes.start[probe] // PHASES, start - table.firsts[owner]
+            shift = int(probes.shift[probe]) - budget.reach.resampled
+            ends = (2 * int(outline + PATCH_OUTLINES) for outline in (row, column))
+            seeds.append(Seed(float(votes.bits[group]), owner, shift, *ends))
+    return seeds

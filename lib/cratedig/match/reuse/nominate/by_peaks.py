@@ -1,0 +1,58 @@
+"""Nominating by peaks: probes, the hash join, votes, and a first score for the best collisions."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from cratedig.match.reuse.effort import JoinBudget
+from cratedig.match.reuse.nominate.nominee import Nominee
+from cratedig.match.reuse.nominate.peak_join import TEMPO_SLACK, join, plain_collisions
+from cratedig.match.reuse.nominate.peak_probes import make_probes
+from cratedig.match.reuse.nominate.peak_seeds import best_seeds, paint
+from cratedig.match.reuse.nominate.peak_speeds import collisions_at_speed
+from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, Catalog, Postings
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.question import Question
+
+CLEAR_NATS = 30.0  # a seed that scores this is a match or near one
+LEAST_BUDGET_SECONDS = 15.0  # a short query gets the budget of this length, since the shard is no smaller for it
+LEAST_HOURS = 5.0  # in a smaller shard a hash's holders say little about how common it is
+RESCORED_GROWTH = 0.3  # the budget grows as this power of the shard's hours
+
+# What this process has done, for the benchmarks and cost estimates.
+work_done: Counter[str] = Counter()
+
+
+def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget: JoinBudget) -> Iterator[Nominee]:
+    """Each `wanted` recording that has a good seed, once for each section of the query."""
+    hours, owners = max(LEAST_HOURS, catalog.timeline.hours), catalog.timeline.owners
+    best: dict[int, np.ndarray] = {}
+    for start, end in query.spans:
+        minutes = max(end - start, LEAST_BUDGET_SECONDS) / 60
+        count = math.ceil(budget.rescored * minutes * (hours / LEAST_HOURS) ** RESCORED_GROWTH)
+        nats = best.setdefault(query.section_at((start + end) / 2), np.full(len(wanted), -np.inf, np.float32))
+        for constellation, weakest in zip(query.constellations, budget.weakest, strict=False):
+            probes = make_probes(constellation.peaks, start, end, weakest)
+            probes = query.without_repeats(constellation, probes) if budget.economical else probes
+            collisions = collisions_of(probes, catalog.postings(probes["hash"]), query.question, budget, hours)
+            work_done.update(probes=len(probes), collisions=len(collisions))
+            collisions = collisions.take(np.flatnonzero(wanted[owners.take(collisions["position"] >> BLOCK_BITS)]))
+            if len(collisions):
+                strong = catalog.strong_peaks(owners.take(collisions["position"] >> BLOCK_BITS))
+                seeds, scores = best_seeds(collisions, strong, paint(constellation, start, end), count)
+                np.maximum.at(nats, owners.take(seeds["position"] >> BLOCK_BITS), scores)
+    for section, nats in best.items():
+        for number in np.flatnonzero(nats > -np.inf).tolist():
+            yield Nominee(number, section, float(nats[number]) / CLEAR_NATS)
+
+
+def collisions_of(
+    probes: np.ndarray, postings: Postings, question: Question, budget: JoinBudget, hours: float
+) -> np.ndarray:
+    holders = budget.holders_per_hour * hours
+    found = join(probes, postings, semitones=question.semitones, tempo=question.tempo * TEMPO_SLACK, holders=holders)
+    if not question.of_sources:
+        return np.concatenate([found, collisions_at_speed(probes, postings, question, holders)])
+    return plain_collisions(found) if budget.economical else found

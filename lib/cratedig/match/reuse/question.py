@@ -1,0 +1,46 @@
+"""What is asked of a query: which changes a track may have undergone, and what counts as one passage."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Question:
+    name: str
+    semitones: float  # the widest pitch shift of the peaks, either way
+    tempo: float  # their widest tempo ratio, either way
+    # Whether the query is a song and the tracks its sources. A song loops and chops what it takes, and may be in the
+    # catalog itself. Otherwise the query is a recording of whole tracks being played.
+    of_sources: bool
+    caution: float  # scales the discount on peaks that sound together; a short clip has few others to offer
+    thin_seconds: float  # a longer passage needs its share of evidence for every second; see verify/stock_sounds.py
+    snap_seconds: float  # a passage that ends this near the end of either recording is taken to reach it
+    section_spans: int  # how many spans of 24 s share one shortlist
+    query_ranks: int = 0  # a decoded query keeps the peaks under this rank, if that is denser than the index
+    by_peaks: bool = True
+    by_frames: bool = True
+
+
+SAMPLES = Question(
+    "samples",
+    semitones=6.2,
+    tempo=1.43,
+    of_sources=True,
+    caution=1.0,
+    thin_seconds=6.0,
+    snap_seconds=0.3,
+    section_spans=30,
+)
+IDENTIFY = Question(
+    "identify",
+    semitones=3.2,
+    tempo=1.21,
+    of_sources=False,
+    caution=0.4,
+    thin_seconds=10.0,
+    snap_seconds=2.0,
+    section_spans=1,
+    query_ranks=120,
+    by_frames=False,
+)
+# The second pass of `identify`, for music whose peaks are lost under a crowd.
+FAINT = replace(IDENTIFY, name="faint", section_spans=5, by_peaks=False, by_frames=True)

@@ -1,0 +1,111 @@
+"""Comparing a query with a recording. What comes of it depends on those two alone, and on no threshold."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from cratedig.match.reuse.decide.score import Weights
+from cratedig.match.reuse.describe.frame_passages import describe
+from cratedig.match.reuse.describe.other_places import with_other_places
+from cratedig.match.reuse.describe.peak_passages import Passage, find_passages
+from cratedig.match.reuse.effort import Care
+from cratedig.match.reuse.evidence import evidence_of
+from cratedig.match.reuse.evidence.place import Evidence, Place
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.prepare.track import Track
+from cratedig.match.reuse.verify.frame_search import FrameSearch
+from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
+from cratedig.match.reuse.verify.peak_search import align_peaks
+from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
+
+SURE_NATS = 75.0  # peaks that score this have found the sample, and the frames need not be scanned for it
+JUDGED_NATS = 10.0  # the frames along a weaker alignment are not looked at
+FURTHER_NATS = 35.0  # a second passage needs this, since a source that repeats itself half agrees in many places
+LISTED_SCORE = 16.0  # under this only one play of a passage is placed, which is enough for a candidate
+RIVAL_SCORE = 28.0  # a path that scores this is the same music, and so shows whether that was played anew
+DESCRIBING_NATS = 22.0  # from here the peaks describe a passage more exactly than the frames do
+DESCRIBING_LENGTH = 0.6  # if they are plain, or find this share of its length
+SAME_SEMITONES = 0.5  # the frames and the peaks mean one passage if its shifts are this near
+SAME_TEMPO = 0.05  # and its tempos, as a share
+
+
+class Candidate(NamedTuple):
+    passage: Passage
+    evidence: Evidence
+
+
+def compare(
+    query: Query, tracks: Mapping[Track, Collection[int]], care: Care, weights: Weights
+) -> dict[Track, list[Candidate]]:
+    """For each track, in its sections of the query: the best passage, and any others that are plainly there.
+
+    The weights only choose among the paths through one place.
+    """
+    aligned = align_peaks(query, tracks, care) if query.question.by_peaks else {}
+    compared = {}
+    for track, sections in tracks.items():
+        alignments, places = aligned.get(track, []), []
+        if query.question.by_frames and track.frames and len(query.frames.fine):
+            places = _by_both(FrameSearch(query, track, track.frames.fine, care, weights), sections, alignments)
+        places = places or _by_peaks(query, track, alignments)
+        compared[track] = [Candidate(place.passage, evidence_of(place)) for place in places if place.passage]
+    return compared
+
+
+def _by_peaks(query: Query, track: Track, alignments: list[Alignment]) -> list[Place]:
+    passages = find_passages(query, track, alignments)
+    if not query.question.of_sources:
+        passages = with_other_places(query, track.peaks, passages)
+    return [Place(query, track, passage.nats, passage=passage) for passage in passages]
+
+
+def _by_both(search: FrameSearch, sections: Collection[int], alignments: list[Alignment]) -> list[Place]:
+    query, track = search.query, search.track
+    strongest = without_stock_sounds(query, track.peaks, max(alignments)) if alignments else None
+    places = search.along(strongest) if strongest and strongest.score >= JUDGED_NATS else []
+    if strongest and strongest.score >= SURE_NATS:
+        return [_judged(search, passage) for passage in _plain(find_passages(query, track, alignments))]
+    if not (places := [*places, *search.scanned(sections)]):
+        return []
+    scores = [search.score(place) for place in places]
+    best = places[scores.index(max(scores))]
+    finding = best.finding
+    assert finding
+    rivals = [
+        place
+        for place, own in zip(places, scores, strict=True)
+        if place.finding and not len(place.finding.path.cuts)
+        if own >= RIVAL_SCORE or place.finding.line == finding.line
+    ]
+    is_listed = max(scores) >= LISTED_SCORE
+    whole = describe(finding, query, search.fine, every_play=is_listed and query.question.of_sources)
+    best = replace(best, passage=whole, rivals=rivals)
+    if not is_listed or not query.question.by_peaks:
+        return [best]
+    passages = find_passages(query, track, [*alignments, *finding.alignments])
+    if passages and _is_one(passages[0], whole):
+        by_peaks, *passages = passages
+        described = by_peaks if _describes(by_peaks, whole) else whole
+        best = replace(best, nats=max(best.nats, by_peaks.nats), passage=described)
+    return [best, *(_judged(search, passage) for passage in passages if passage.nats >= FURTHER_NATS)]
+
+
+def _plain(passages: list[Passage]) -> list[Passage]:
+    return [*passages[:1], *(passage for passage in passages[1:] if passage.nats >= FURTHER_NATS)]
+
+
+def _judged(search: FrameSearch, passage: Passage) -> Place:
+    """A passage that the peaks found, with what the frames say of it."""
+    alone = Place(search.query, search.track, passage.nats)
+    best = max(search.along(passage.alignment) if passage.alignment else [], key=search.score, default=alone)
+    return replace(best, nats=passage.nats, passage=passage)
+
+
+def _is_one(by_peaks: Passage, by_frames: Passage) -> bool:
+    is_as_high = abs(by_peaks.semitones - by_frames.semitones) < SAME_SEMITONES
+    return is_as_high and abs(by_peaks.tempo / by_frames.tempo - 1) < SAME_TEMPO and not by_frames.backwards
+
+
+def _describes(by_peaks: Passage, by_frames: Passage) -> bool:
+    share = (by_peaks.track_end - by_peaks.track_start) / (by_frames.track_end - by_frames.track_start + 1e-9)
+    return by_peaks.nats >= (DESCRIBING_NATS if share >= DESCRIBING_LENGTH else PLAIN_NATS)

@@ -1,0 +1,96 @@
+"""Aligning the peaks of a query with those of each recording that it is compared with."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cratedig.features.hashes import STEPS_PER_SEMITONE
+from cratedig.features.peaks import TICK_SECONDS
+from cratedig.match.reuse.effort import Care
+from cratedig.match.reuse.nominate.peak_join import TEMPO_SLACK, join
+from cratedig.match.reuse.nominate.peak_probes import make_probes
+from cratedig.match.reuse.nominate.peak_seeds import GainMap, best_seeds, paint
+from cratedig.match.reuse.nominate.peak_speeds import collisions_at_speed, is_at_speed, is_filled
+from cratedig.match.reuse.prepare.constellation import Constellation
+from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.prepare.track import Track
+from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment, verify
+
+HOLDERS = 40.0  # as if so many recordings were allowed a hash, which bounds the collisions with a looped recording
+RESCORED = 60  # collisions of a span that get the closer score
+HOPELESS_NATS = 6.0  # a seed that scores less is not followed
+PATIENCE = 3  # seeds of a span that may fail before the rest are left
+MOST_SEEDS = 12  # that are followed in one span
+SEED_SECONDS = 0.1  # a seed is taken to lie this far after its anchor, among its partners
+SHORTEST_SECONDS = 0.4  # a shorter passage counts for less: one drum hit or note is common property
+# An alignment this long and strong settles where its recording is in that part of the query. Repetitive music would
+# otherwise be aligned with itself in endless ways.
+SETTLING_SECONDS = 30.0
+SETTLING_NATS = 300.0
+
+
+def align_peaks(query: Query, tracks: Mapping[Track, Collection[int]], care: Care) -> dict[Track, list[Alignment]]:
+    """Each track's alignments with its sections of the query. They share the probes, and nothing else."""
+    searches = [_Search(query, track) for track in tracks]
+    for start, end in query.spans:
+        section = query.section_at((start + end) / 2)
+        here = [one for one in searches if section in tracks[one.track] and one.settled_until(start) < end]
+        for constellation, weakest in zip(query.constellations if here else (), care.weakest, strict=False):
+            probes, gains = make_probes(constellation.peaks, start, end, weakest), paint(constellation, start, end)
+            for search in here:
+                search.look(constellation, probes, gains, start, end)
+    return {search.track: search.found for search in searches}
+
+
+@dataclass
+class _Search:
+    query: Query
+    track: Track
+    found: list[Alignment] = field(default_factory=list)
+    plain: list[Alignment] = field(default_factory=list)
+
+    def settled_until(self, start: float) -> float:
+        long = (one for one in self.plain if one.score >= SETTLING_NATS and one.end - one.start >= SETTLING_SECONDS)
+        return max((last for first, last in (one.query_span for one in long) if first <= start), default=0.0)
+
+    def look(self, constellation: Constellation, probes: np.ndarray, gains: GainMap, start: float, end: float) -> None:
+        question, settled = self.query.question, self.settled_until(start)
+        probes, postings = self.track.postings_for(probes)
+        limits = {"semitones": question.semitones, "tempo": question.tempo * TEMPO_SLACK}
+        self._follow(constellation, join(probes, postings, holders=HOLDERS, **limits), gains, settled)
+        if not question.of_sources and not is_filled(start, end, [one.query_span for one in self.plain]):
+            self._follow(constellation, collisions_at_speed(probes, postings, question, HOLDERS), gains, settled)
+
+    def _follow(self, constellation: Constellation, collisions: np.ndarray, gains: GainMap, settled: float) -> None:
+        """Verify the best seeds that no better one has accounted for."""
+        if not len(collisions):
+            return
+        seeds, scores = best_seeds(collisions, self.track.strong_peaks, gains, RESCORED)
+        made: list[Alignment] = []
+        for position, tick, shift, tempo in seeds[scores >= HOPELESS_NATS].tolist():
+            anchor = (position - int(self.track.timeline.starts[0])) * TICK_SECONDS
+            at = anchor + SEED_SECONDS
+            seed = Alignment(0.0, shift / STEPS_PER_SEMITONE, tempo, tick * TICK_SECONDS - anchor / tempo, at, at)
+            if tick * TICK_SECONDS < settled or any(_accounts_for(known, seed) for known in made):
+                continue
+            made.append(alignment := verify(constellation, self.track.peaks, self.query.model, seed))
+            if alignment.score and self._is_within_range(alignment):
+                brevity = min(1.0, (alignment.end - alignment.start) / SHORTEST_SECONDS)
+                self.found.append(alignment._replace(score=alignment.score * brevity))
+                self.plain += self.found[-1:] if self.found[-1].score >= PLAIN_NATS else []
+            if len(made) == MOST_SEEDS or sum(one.score < PLAIN_NATS for one in made) == PATIENCE:
+                return
+
+    def _is_within_range(self, alignment: Alignment) -> bool:
+        is_near = abs(math.log(alignment.tempo)) <= math.log(self.query.question.tempo * TEMPO_SLACK)
+        return is_near or (not self.query.question.of_sources and is_at_speed(alignment))
+
+
+def _accounts_for(known: Alignment, seed: Alignment) -> bool:
+    return (
+        abs(known.semitones - seed.semitones) < 0.2
+        and known.start - 0.3 <= seed.start <= known.end + 0.3
+        and abs(known.in_query(seed.start) - seed.in_query(seed.start)) < 0.04
+    )

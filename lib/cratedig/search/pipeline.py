@@ -1,0 +1,64 @@
+"""The one sequence of stages behind identify, samples, network and explain."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+import pyarrow as pa
+
+from cratedig.results import RESULT_SCHEMA
+from cratedig.search.plan import Row, SearchPlan
+from cratedig.search.stages import audio_checks
+from cratedig.search.stages.decide import DECIDED, decide
+from cratedig.search.stages.describe import describe
+from cratedig.search.stages.nominate import NOMINEES, keep_best, nominate
+from cratedig.search.stages.prepare import Prepared, prepare
+from cratedig.search.stages.verify import CANDIDATES, verify
+from cratedig.search.targets import Target
+
+Rows = TypeVar("Rows")
+Stage = Callable[[Any], Iterable[Row]]  # `by` gives it a list of rows, and `each` any iterable
+Prepare = Callable[[Row], Prepared]
+Nominate = Callable[[Prepared, Target], Iterable[Row]]
+Verify = Callable[[Prepared, Target, list[Row]], Iterable[Row]]
+
+
+class Mover(Protocol[Rows]):
+    """Holds the queries and the shards, and brings rows to a stage. Spark is one, and a single process another."""
+
+    def in_every_shard(self, prepare: Prepare, stage: Nominate, schema: pa.Schema) -> Rows:
+        """Call the stage for each query and each shard."""
+
+    def in_their_shards(self, rows: Rows, prepare: Prepare, stage: Verify, schema: pa.Schema) -> Rows:
+        """Call the stage on the rows of each `query` and `shard`."""
+
+    def by(self, key: str, rows: Rows, stage: Stage, schema: pa.Schema) -> Rows:
+        """Call the stage on the rows of each value of `key`."""
+
+    def each(self, rows: Rows, stage: Stage, schema: pa.Schema) -> Rows:
+        """Call the stage on the rows in any groups."""
+
+    def together(self, rows: Rows, more: Rows) -> Rows:
+        """Both. A column that one lacks is null there."""
+
+
+def find_candidates(plan: SearchPlan, mover: Mover[Rows]) -> Rows:
+    """From queries to rows of DECIDED. Only the first line's work grows with the catalog."""
+    nominees = mover.in_every_shard(partial(prepare, plan), partial(nominate, plan), NOMINEES)
+    shortlist = mover.by("query", nominees, partial(keep_best, plan), NOMINEES)
+    candidates = mover.in_their_shards(shortlist, partial(prepare, plan), partial(verify, plan), CANDIDATES)
+    if plan.check_audio:
+        candidates = with_audio_checks(plan, mover, candidates)
+    return mover.each(candidates, partial(decide, plan), DECIDED)
+
+
+def with_audio_checks(plan: SearchPlan, mover: Mover[Rows], candidates: Rows) -> Rows:
+    """Each file is read once, for all the pairs that it is a side of."""
+    requests = mover.each(candidates, partial(audio_checks.request, plan), audio_checks.REQUESTS)
+    excerpts = mover.by("uri", requests, partial(audio_checks.read_excerpts, plan), audio_checks.EXCERPTS)
+    return mover.by("place", mover.together(candidates, excerpts), audio_checks.compare, CANDIDATES)
+
+
+def result_rows(plan: SearchPlan, mover: Mover[Rows], decided: Rows) -> Rows:
+    """The result table. A query that may have no candidate needs a row with only `query`, and perhaps `note`."""
+    return mover.by("query", decided, partial(describe, plan), RESULT_SCHEMA)

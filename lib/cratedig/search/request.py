@@ -1,0 +1,22 @@
+"""What a user asks of a search."""
+
+from dataclasses import dataclass
+
+from cratedig.match.reuse.effort import FOR_CLIPS, Effort, effort_named
+from cratedig.match.reuse.question import IDENTIFY, SAMPLES, Question
+
+
+@dataclass(frozen=True)
+class Request:
+    question: Question
+    effort: Effort
+    candidates: int = 0
+    check_audio: bool = False
+
+    @staticmethod
+    def to_identify(candidates: int = 0) -> "Request":
+        return Request(IDENTIFY, FOR_CLIPS, candidates)
+
+    @staticmethod
+    def for_samples(effort: str = "normal", candidates: int = 0, check_audio: bool = False) -> "Request":
+        return Request(SAMPLES, effort_named(effort), candidates, check_audio)
