@@ -57,6 +57,10 @@ def test_it_opens_whole_and_answers(index):
     assert (source.semitones, source.track_start, source.count) == pytest.approx((2, 4, 2), abs=0.2)
 
 
+def test_compact_has_no_outlines_to_derive_cells_from(index):
+    assert compact(index).snapshot == index.snapshot.number
+
+
 def test_its_hashes_and_signatures_are_still_those_of_its_peaks(index):
     catalog = index.snapshot.catalog
     reader = ShardReader(index.uri, catalog.shards[0])

@@ -16,6 +16,7 @@ import cratedig.spark
 from cratedig.audio.decode import read_samples
 from cratedig.cli.main import cratedig as command_line
 from cratedig.demo.synthesis import repitch
+from cratedig.index import shard_frames, upkeep
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.upkeep import check, compact
 from cratedig.results import OUTDATED_NOTE
@@ -59,6 +60,41 @@ def test_its_frames_are_still_those_of_its_audio(index):
         # Processors and decoders round differently.
         assert np.unpackbits(now.fine ^ stored.fine).mean() < 0.01
         assert np.unpackbits(now.outlines ^ stored.outlines).mean() < 0.01
+
+
+def test_compact_adds_the_cells_resumes_and_changes_no_answer(index, monkeypatch):
+    answers, derived = index.samples(MUSIC / "song.mp3"), cells_in(index)
+    with monkeypatch.context() as killed, pytest.raises(KeyboardInterrupt):
+        killed.setattr(upkeep, "commit", die)
+        compact(index)
+    assert cratedig.open_index(index.uri).snapshot == index.snapshot
+    shutil.rmtree(f"{index.uri}/cells")  # as vacuum may
+
+    monkeypatch.setattr(shard_frames, "cells_of", die)
+    done = compact(index)
+
+    after = cratedig.open_index(index.uri)
+    assert (done.shards_given_cells, check(after), cells_in(after)) == (1, [], derived)
+    assert after.samples(MUSIC / "song.mp3") == answers
+    assert after.info()["network_is_current"] and after.info()["bytes"] > index.info()["bytes"]
+    assert compact(after).snapshot == done.snapshot and not list(Path(index.uri).glob("work/*/*"))
+
+
+def test_index_adds_the_cells_without_the_audio(spark, index, tmp_path):
+    (tmp_path / "empty").mkdir()
+    report = cratedig.spark.index(spark, tmp_path / "empty", index.uri)
+    after = cratedig.open_index(index.uri)
+    assert (report.shards_given_cells, report.decoded, report.tracks) == (1, 0, 3)
+    assert shard_frames.has_cells(after.snapshot.catalog.shards[0].frames) and cells_in(after) == cells_in(index)
+    assert after.info()["network_is_current"]
+
+
+def cells_in(index):
+    return [cells.tolist() for cells in ShardReader(index.uri, index.snapshot.catalog.shards[0]).frames.every_cells()]
+
+
+def die(*_, **__):
+    raise KeyboardInterrupt
 
 
 def test_its_verdict_is_exported(index, tmp_path):

@@ -33,6 +33,7 @@ class Recording(msgspec.Struct, frozen=True):
     extras: dict[str, bytes]
     frames: bytes | None = None  # None, with `outlines`, if it was indexed in format 1
     outlines: bytes | None = None
+    cells: bytes | None = None  # known only if it comes from a shard; the writer derives them otherwise
 
 
 @contextmanager

@@ -1,24 +1,38 @@
-"""Reading a shard's frames: all of its outlines, and the fine frames of only those recordings that are asked for."""
+"""Reading a shard's frames: all of its outlines and cells, and the fine frames of only the recordings asked for."""
 
 import threading
+import zlib
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pyarrow as pa
 
 from cratedig.features.frames import FRAME_BYTES, OUTLINE_BYTES, Frames, rows_of
-from cratedig.features.patches import cells_of
+from cratedig.features.patches import CELLS_MODEL, cells_of, centres
 from cratedig.index.files import ParquetReader, StoredFile
 from cratedig.index.locking import locked
-from cratedig.index.snapshot import FrameFiles
+from cratedig.index.snapshot import Centres, FrameFiles
 from cratedig.match.reuse.nominate.frame_scan import OutlineTable
 from cratedig.match.reuse.prepare.patch_table import PatchTable
+
+CELL = np.dtype("<u2")
+
+
+@cache
+def centres_in_use() -> Centres:
+    return Centres(CELLS_MODEL, zlib.crc32(centres().tobytes()))
+
+
+def has_cells(files: FrameFiles) -> bool:
+    """Whether they are stored, and by the centres that a query's probes go by."""
+    return files.cells is not None and files.cells.centres == centres_in_use()
 
 
 class ShardFrames:
     def __init__(self, root: str, files: FrameFiles) -> None:
         self._fine, self._outlines = _Rows(root, files.frames, FRAME_BYTES), _Rows(root, files.outlines, OUTLINE_BYTES)
+        self._cells = _Rows(root, files.cells.file, CELL.itemsize) if files.cells and has_cells(files) else None
 
     @cached_property
     def table(self) -> OutlineTable:
@@ -26,8 +40,16 @@ class ShardFrames:
 
     @cached_property
     def patches(self) -> PatchTable:
-        outlines = self._outlines.every()
-        return PatchTable.of(outlines, list(map(cells_of, outlines)))
+        return PatchTable.of(self._outlines.every(), self.every_cells())
+
+    def every_cells(self) -> list[np.ndarray]:
+        """`cells_of` each recording's outlines."""
+        if self._cells:
+            return [rows.reshape(-1).view(CELL) for rows in self._cells.every()]
+        return list(map(cells_of, self._outlines.every()))
+
+    def stored_cells(self, recording: int) -> bytes | None:
+        return self._cells.of(recording).tobytes() if self._cells else None
 
     def fetch(self, recordings: Iterable[int]) -> None:
         """Read ahead, so that the fine frames of many recordings take few requests."""

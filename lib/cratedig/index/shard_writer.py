@@ -10,10 +10,13 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from cratedig.features import FRAME_MODEL, packing
+from cratedig.features.frames import OUTLINE_BYTES, rows_of
+from cratedig.features.patches import cells_of
 from cratedig.index import schema
 from cratedig.index.files import StoredFile, read_parquet, write_parquet
 from cratedig.index.fingerprinting import Recording
-from cratedig.index.snapshot import FrameFiles, Shard
+from cratedig.index.shard_frames import centres_in_use
+from cratedig.index.snapshot import CellsFile, FrameFiles, Shard
 from cratedig.match.reuse.prepare.peak_catalog import Timeline, sorted_postings
 from cratedig.settings import FingerprintSettings
 
@@ -83,6 +86,11 @@ def edit_shard(root: str, run: str, shard: Shard, edits: Mapping[str, Row]) -> S
     return replace(shard, **_write_tracks(root, run, edited))
 
 
+def write_cells(root: str, run: str, cells: list[bytes]) -> CellsFile:
+    """From those of each recording of a shard."""
+    return CellsFile(centres_in_use(), _write_features(root, run, "cells", cells))
+
+
 def _write_tracks(root: str, run: str, rows: list[Row]) -> Row:
     """The fields of Shard that describe its tracks."""
     live = [row for row in rows if not row["removed"]]
@@ -130,7 +138,8 @@ def _write_frames(root: str, run: str, stored: list[Recording]) -> FrameFiles | 
         return None
     frames = _write_features(root, run, "frames", [recording.frames or b"" for recording in stored])
     outlines = _write_features(root, run, "outlines", [recording.outlines or b"" for recording in stored])
-    return FrameFiles(FRAME_MODEL, frames, outlines)
+    cells = [one.cells or cells_of(rows_of(one.outlines or b"", OUTLINE_BYTES)).tobytes() for one in stored]
+    return FrameFiles(FRAME_MODEL, frames, outlines, write_cells(root, run, cells))
 
 
 def _write_features(root: str, run: str, name: str, features: list[bytes]) -> StoredFile:

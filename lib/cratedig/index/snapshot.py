@@ -25,10 +25,26 @@ SNAPSHOT_NAME = re.compile(r"/snapshots/(\d{10})\.json$")
 COMMIT_ATTEMPTS = 20
 
 
+class Centres(msgspec.Struct, frozen=True):
+    """Those that a table's cells are numbered by."""
+
+    model: str
+    crc32: int
+
+
+class CellsFile(msgspec.Struct, frozen=True):
+    centres: Centres
+    file: StoredFile
+
+
 class FrameFiles(msgspec.Struct, frozen=True):
     model: str  # the network that made them
     frames: StoredFile
     outlines: StoredFile
+    cells: CellsFile | None = None  # None in format 2
+
+    def files(self) -> list[StoredFile]:
+        return [self.frames, self.outlines, *([self.cells.file] if self.cells else [])]
 
 
 class Shard(msgspec.Struct, frozen=True):
@@ -49,7 +65,7 @@ class Shard(msgspec.Struct, frozen=True):
         return self.frames is not None and self.frames.model == FRAME_MODEL
 
     def files(self) -> list[StoredFile]:
-        frames = (self.frames.frames, self.frames.outlines) if self.frames else ()
+        frames = self.frames.files() if self.frames else []
         return [self.tracks, self.peaks, self.anchors, self.postings, *frames, *self.extras.values()]
 
 

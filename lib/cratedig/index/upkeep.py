@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from cratedig import storage
 from cratedig.errors import CratedigError, DamagedIndexError
 from cratedig.index import schema, verdicts
+from cratedig.index.cells import forget_saved_cells, lacking_cells, with_cells
 from cratedig.index.files import StoredFile, check_file, read_parquet
 from cratedig.index.fingerprinting import Recording
 from cratedig.index.opened import OpenIndex
@@ -37,6 +38,7 @@ class Compaction(msgspec.Struct):
     shards_before: int
     shards_after: int
     dropped_tracks: int
+    shards_given_cells: int = 0  # without being rewritten
 
 
 def map_here(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -75,17 +77,22 @@ def with_changes(shards: Sequence[Shard], changed: Sequence[Shard]) -> tuple[Sha
 
 
 def compact(index: OpenIndex, mapper: Mapper = map_here) -> Compaction:
-    """Rewrite small shards as larger ones, and shards with removed tracks without them."""
+    """Merge small shards, rewrite those with removed tracks, and add the table of cells where it is lacking."""
     with leased_run(index.uri, "compact") as run:
         snapshot = base = require_snapshot(index.uri)
         groups = _merge_groups(base.catalog.shards, index.settings.index.shard_hours * 3600)
-        if groups:
-            merged = mapper(partial(merged_shard, index.uri, run.name, base.catalog.fingerprint), groups)
-            gone = {shard.name for group in groups for shard in group}
-            shards = (*(shard for shard in base.catalog.shards if shard.name not in gone), *merged)
+        gone = {shard.name for group in groups for shard in group}
+        kept = [shard for shard in base.catalog.shards if shard.name not in gone]
+        lacking = len(lacking_cells(kept))
+        if groups or lacking:
+            shards = with_cells(index.uri, run.name, kept, mapper)
+            if groups:
+                shards += tuple(mapper(partial(merged_shard, index.uri, run.name, base.catalog.fingerprint), groups))
             snapshot = commit(index.uri, base, run.name, catalog=replace(base.catalog, shards=shards))
+        if lacking:
+            forget_saved_cells(index.uri)
         dropped = sum(shard.removed_tracks for group in groups for shard in group)
-        outcome = Compaction(snapshot.number, len(base.catalog.shards), len(snapshot.catalog.shards), dropped)
+        outcome = Compaction(snapshot.number, len(base.catalog.shards), len(snapshot.catalog.shards), dropped, lacking)
         run.write_report(outcome, index.settings)
         return outcome
 
@@ -176,5 +183,6 @@ def merged_shard(
             if reader.frames:
                 frames = reader.frames.of(row["recording"])
                 recording = replace(recording, frames=frames.fine.tobytes(), outlines=frames.outlines.tobytes())
+                recording = replace(recording, cells=reader.frames.stored_cells(row["recording"]))
             recordings[row["digest"]] = recording
     return write_shard(root, run, sorted(rows, key=lambda row: (row["year"] or 0, row["uri"])), recordings, fingerprint)

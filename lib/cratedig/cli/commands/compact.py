@@ -20,3 +20,5 @@ def command(job: Job, index_uri: str) -> None:
         f"{count(done.shards_before, 'shard')} became {done.shards_after:,}; "
         f"dropped {count(done.dropped_tracks, 'removed track')}."
     )
+    if done.shards_given_cells:
+        job.say(f"Added the table of cells to {count(done.shards_given_cells, 'earlier shard')}.")

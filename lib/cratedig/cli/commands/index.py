@@ -104,6 +104,8 @@ def _summarise(job: Job, report: "IndexReport", metadata: str | None) -> None:
         f"{report.removed:,} removed, {unused:,} not usable. "
         f"The index holds {count(report.tracks, 'track')} ({duration(report.hours)} of distinct audio)."
     )
+    if report.shards_given_cells:
+        job.say(f"Added the table of cells to {count(report.shards_given_cells, 'earlier shard')}.")
     if report.moved:
         job.say(f"Followed {count(report.moved, 'moved file')}: the old paths are no longer in the index.")
     if report.links:

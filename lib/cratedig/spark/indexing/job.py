@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 
 from msgspec.structs import replace
 from pyspark.sql import DataFrame, SparkSession
@@ -15,6 +16,7 @@ from cratedig.audio.version import decoder_version
 from cratedig.errors import ConflictError, UsageError
 from cratedig.features.extras import EXTRAS
 from cratedig.index import schema, staging
+from cratedig.index.cells import forget_saved_cells, lacking_cells, with_cells
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Catalog, Snapshot, check_parameters, commit, latest_snapshot
@@ -29,7 +31,7 @@ from cratedig.spark.indexing.sharding import build_shards, edit_shards
 from cratedig.spark.indexing.table_copy import apply_shared_metadata
 from cratedig.spark.output import write_dataframe
 from cratedig.spark.tables import live_tracks, write_parts
-from cratedig.spark.tasks import frame_of, plain_errors
+from cratedig.spark.tasks import frame_of, map_items, plain_errors
 from cratedig.storage.sources import no_music
 from cratedig.tables.writing import write_table
 
@@ -64,6 +66,7 @@ class IndexReport:
     failures_by_cause: dict[str, int] = field(default_factory=dict)  # of `unusable` and `storage_failures`
     passed_over: dict[str, int] = field(default_factory=dict)  # files and folders not taken for music, by reason
     passed_over_examples: dict[str, list[str]] = field(default_factory=dict)
+    shards_given_cells: int = 0  # earlier shards that lacked that table
 
 
 @dataclass(frozen=True)
@@ -144,13 +147,15 @@ class _Update:
         with self.run.timing("shards"):
             self.progress.start("Writing shards")
             removals = self._plan_removals(compared, decoded)
-            catalog = self._write(files, states, decoded, removals)
+            catalog = self._with_cells(self._write(files, states, decoded, removals))
         base = snapshot = self.index.snapshot
         is_changed = replace(catalog, limits=base.catalog.limits, decoder=base.catalog.decoder) != base.catalog
         if is_changed and (catalog.shards or base.number):
             snapshot = commit(self.run.root, base, self.run.name, catalog=catalog)
         self._report_files(files, decoded, failures)
         storage.delete(info.uri for info in storage.list_objects(self.folder))
+        if self.report.shards_given_cells:
+            forget_saved_cells(self.run.root)
         self.report.snapshot, self.report.committed = snapshot.number, snapshot is not base
         self.report.tracks = sum(shard.live_tracks for shard in snapshot.catalog.shards)
         self.report.hours = round(snapshot.hours, 4)
@@ -248,6 +253,11 @@ class _Update:
                 _unusable(known, decoded), self.run.root, "unusable", self.run.name, schema.UNUSABLE, count
             )
         return replace(self.catalog, shards=shards, unusable=unusable, edition=self.catalog.edition + bool(changed))
+
+    def _with_cells(self, catalog: Catalog) -> Catalog:
+        self.report.shards_given_cells = len(lacking_cells(catalog.shards))
+        shards = with_cells(self.run.root, self.run.name, catalog.shards, partial(map_items, self.spark))
+        return replace(catalog, shards=shards)
 
     def _tagged(
         self, states: Counter[str], decoded: DataFrame | None, removals: Removals
