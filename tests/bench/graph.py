@@ -40,6 +40,7 @@ def generate(spark, edges):
         *("10d as query_start", "14d as query_end", "60d as track_start", "64d as track_end"),
         *("0d as semitones", "1d as tempo", "3 as count", "array(10d, 14d, 18d) as occurrences"),
         *("cast(null as string) as note", "cast(null as string) as verdict"),
+        *("30d as threshold", "1e-6 as chance", "cast(null as string) as audio"),
     )
     return relations, tracks
 

@@ -68,6 +68,12 @@ def test_candidates_are_listed_and_those_nearest_the_threshold_come_first(root, 
     ]
 
 
+def test_doubt_is_measured_from_the_threshold_of_each_row(root, tmp_path):
+    rows = [row("/short.mp3", "/old", 30, threshold=20.0), row("/long.mp3", "/old", 41, threshold=40.0)]
+    with desk_of(root, write_results(tmp_path / "r.csv", rows)) as desk:
+        assert list(listed(desk)) == ["long", "short"]
+
+
 def test_a_bad_cell_in_the_results_is_named(root, tmp_path):
     (tmp_path / "r.csv").write_text("query,track,score\n/a,/b,high\n")
     with pytest.raises(CratedigError, match=r"r\.csv, line 2: score is 'high'"), desk_of(root, f"{tmp_path}/r.csv"):

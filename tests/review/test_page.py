@@ -266,7 +266,7 @@ def test_two_reviewers_on_s3_are_told_of_each_other(review, bucket):
 def test_candidates_are_marked_counted_and_filtered_and_a_mistyped_filter_is_explained(review, root, tmp_path):
     rows = [
         row("/new/Intro.mp3", "/old/Intro.mp3", 80),
-        row(f"/{ARABIC}", "/أغنية", 20, match=False),
+        row(f"/{ARABIC}", "/أغنية", 20, match=False, threshold=30.0, chance=2.5, audio="unavailable"),
         row("/Røyksopp.mp3", "/old/Intro.mp3", 10, match=False),
     ]
     user = review(root, write_results(tmp_path / "found.csv", rows))
@@ -277,6 +277,7 @@ def test_candidates_are_marked_counted_and_filtered_and_a_mistyped_filter_is_exp
     user.page.select_option("[name=kind]", "candidate")
     expect(user["#list .badge"]).to_have_text(["candidate"] * 2)
     expect(user["#claim"]).to_contain_text("not a match")
+    expect(user["#facts span"]).to_contain_text(["20 (a match takes 30)", "no better than chance", "unavailable"])
     user.rules("x")
     expect(user["#saved button"]).to_be_visible()
     assert lefts(user["#saved bdi"]) < lefts(user["#saved button"])

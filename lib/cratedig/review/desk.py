@@ -9,6 +9,7 @@ import msgspec
 
 from cratedig.errors import NotFoundError, UsageError
 from cratedig.index.verdicts import WITHDRAWN, Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
+from cratedig.results import PASSAGE_SCHEMA
 from cratedig.review.catalog import Catalog
 from cratedig.review.disputes import dissent, opinions, opposing, verdict_text
 from cratedig.review.filters import Filter
@@ -95,7 +96,7 @@ class Desk:
             time=self.history(pair).next_time(),
             reviewer=self.reviewer,
             relation=relation or pair["relation"],
-            passages=tuple(passages),
+            passages=tuple({name: passage[name] for name in PASSAGE_SCHEMA.names} for passage in passages),
             **{name: pair[name] for name in ("query", "track", "query_digest", "track_digest")},
             **said,
         )

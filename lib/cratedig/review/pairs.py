@@ -13,28 +13,29 @@ from cratedig.review.scratch import Row, Scratch
 
 PAGE_PAIRS = 50
 MOST_PASSAGES = 20  # of one pair, the best first
+SHOWN_OF_PASSAGE = tuple(dict.fromkeys([*PASSAGE_SCHEMA.names, "threshold", "chance", "audio"]))
 STANDING = pa.schema(
     {"query_side": pa.string(), "track_side": pa.string(), "verdict": pa.string(), "disputed": pa.bool_()}
 )
 # `found_query` and `found_track` are as the rows spell them, and `query` and `track` as the files are called now.
 DESCRIBED = """
-SELECT rows.query AS found_query, rows.track AS found_track, rows.score, rows.match, rows.relation,
+SELECT rows.query AS found_query, rows.track AS found_track, rows.score, rows.threshold, rows.match, rows.relation,
     coalesce(q.uri, rows.query) AS query, q.digest AS query_digest,
     coalesce(t.uri, rows.track) AS track, t.digest AS track_digest,
     coalesce(q.digest::VARCHAR, rows.query) AS query_side, coalesce(t.digest::VARCHAR, rows.track) AS track_side,
     q.artist AS query_artist, q.title AS query_title, q.year AS query_year,
     t.artist AS track_artist, t.title AS track_title, t.year AS track_year
 FROM (
-    SELECT query, track, max(score) AS score, bool_or(match) AS match,
+    SELECT query, track, max(score) AS score, min(threshold) AS threshold, bool_or(match) AS match,
         CASE WHEN bool_or(relation = 'samples') THEN 'samples' ELSE coalesce(max(relation), 'samples') END AS relation
     FROM {rows} GROUP BY query, track
 ) rows
 LEFT JOIN files q ON q.name = rows.query LEFT JOIN files t ON t.name = rows.track
 WHERE NOT $indexed_only OR (q.digest IS NOT NULL AND t.digest IS NOT NULL)
 """
-# Each is ascending, and the name breaks ties. The weakest match is where the threshold lies, and so where doubt does.
+# Each is ascending, and the name breaks ties. Doubt lies at the threshold, or at the weakest match if rows give none.
 ORDERS = {
-    "doubt": "coalesce(abs(score - {threshold}), 'inf'::DOUBLE)",
+    "doubt": "coalesce(abs(score - coalesce(threshold, {threshold})), 'inf'::DOUBLE)",
     "score": "coalesce(-score, 'inf'::DOUBLE)",
     "name": "0",
 }
@@ -149,7 +150,7 @@ class Pairs:
         self._scratch.create("wanted", wanted.schema, [wanted])
         found: dict[int, list[Row]] = {}
         for row in self._scratch.run(
-            f"""SELECT id, {", ".join(f'passages."{name}"' for name in PASSAGE_SCHEMA.names)}
+            f"""SELECT id, {", ".join(f'passages."{name}"' for name in SHOWN_OF_PASSAGE)}
             FROM pairs JOIN wanted USING (id)
             JOIN passages ON found_query = passages.query AND found_track = passages.track
             ORDER BY passages.score DESC, query_start"""

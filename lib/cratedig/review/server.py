@@ -22,9 +22,9 @@ from cratedig.review.media import prepare_passage, warm_up
 
 HOST = "127.0.0.1"
 SCRIPTS = (
-    *("vendor/wavesurfer.min.js", "elements.js", "review-view.js", "review-notices.js", "review-server.js"),
-    *("review-player.js", "review-listening.js", "review-list.js", "review-comment.js", "review-verdicts.js"),
-    "review.js",
+    *("vendor/wavesurfer.min.js", "elements.js", "passage-facts.js", "review-view.js", "review-notices.js"),
+    *("review-server.js", "review-player.js", "review-listening.js", "review-list.js", "review-comment.js"),
+    *("review-verdicts.js", "review.js"),
 )
 MOST_REQUEST_BYTES = 1 << 16  # a long comment
 # A browser opens six connections, so a verdict never waits for a thread behind audio that is being read.

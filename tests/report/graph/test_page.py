@@ -32,8 +32,8 @@ LOOP = {"count": 3, "occurrences": [10, 15, 50]}
 ELSEWHERE = {"query_start": 60, "query_end": 65, "track_start": 0, "track_end": 5, "count": 1, "occurrences": [60]}
 # The query, relation and track of each passage.
 LINKS = [
-    ("song", "samples", "old", LOOP),
-    ("song", "samples", "old", ELSEWHERE),
+    ("song", "samples", "old", LOOP | {"chance": 0.0, "audio": "confirmed"}),
+    ("song", "samples", "old", ELSEWHERE | {"chance": 0.002, "audio": "not confirmed"}),
     *((query, "samples", "old", LOOP) for query in ("other", "intro2", "long", "arabic", "arabic2")),
     *((query, "samples", "intro", ELSEWHERE) for query in ("song", "other", "intro2")),
     ("other", "shared_source", "song", LOOP),
@@ -55,7 +55,8 @@ def tables(by, links):
     for query, relation, track, values in links:
         ends = [node_of[query], node_of[track]]
         key = (relation, *(sorted(ends) if by == "artist" and relation != "samples" else ends))
-        passages.setdefault(key, []).append({"query": query, "track": track} | PASSAGE | values)
+        files = {"query": query, "track": track}
+        passages.setdefault(key, []).append(files | PASSAGE | values)
     edges = [
         {"source": source, "target": target, "relation": relation, "passages": len(some), **some[0]}
         | {"weight": len({(each["query"], each["track"]) for each in some}), "other_passages": json.dumps(some[1:])}
@@ -175,6 +176,11 @@ def test_a_click_on_an_edge_shows_both_timelines_and_plays_the_source_and_then_t
     assert tick["x"] + tick["width"] / 2 == pytest.approx(lefts(page.locator(".in-track"))[0], abs=1)
     assert heard(page, 2) == ["old", "song"]
     assert page.inner_text("#details .verdict") == "confirmed" and "−2.0 semitones" in page.inner_text("#details")
+    assert page.locator(".certainty, .audio-check").all_inner_texts() == [
+        *("almost certainly not chance", "audio check: the very recording"),
+        *("unlikely to be chance", "audio check: not confirmed"),
+    ]
+    assert "about 1 in 500 searches" in page.locator(".certainty").last.get_attribute("title")
     assert "Confirmed by a reviewer\n2" in page.inner_text("#relations")
     assert page.locator("img").count() == 0 and page.problems == []
 

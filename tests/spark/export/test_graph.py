@@ -27,7 +27,8 @@ TRACKS = [
 
 def link(query, relation, track, score=50.0, start=1.0):
     times = {"query_start": start, "query_end": start + 2, "track_start": 9.0, "track_end": 11.0}
-    return Match(query=query, track=track, match=True, relation=relation, score=score, occurrences=[start, 20], **times)
+    found = {"score": score, "chance": 1 / score, "audio": "confirmed", "occurrences": [start, 20]}
+    return Match(query=query, track=track, match=True, relation=relation, **found, **times)
 
 
 RELATIONS = [
@@ -78,7 +79,10 @@ class TestByTrack:
         assert (graph.edge_count, len(edges), edges["/new", "/old"].track) == (6, 6, "/a-reissue")
         edge = edges["/mid", "/old"]
         assert (edge.track, edge.score, edge.passages, edge.occurrences) == ("/old", 60, 2, [1, 20])
-        assert [passage["query_start"] for passage in json.loads(edge.other_passages)] == [5]
+        assert [(each["query_start"], each["chance"]) for each in json.loads(edge.other_passages)] == [(5, 1 / 40)]
+        assert list(edge.asDict().items())[-4:] == [
+            *(("verdict", None), ("threshold", None), ("chance", 1 / 60), ("audio", "confirmed"))
+        ]
 
     @pytest.mark.parametrize(("name", "read"), [("g.graphml", nx.read_graphml), ("g.gexf", nx.read_gexf)])
     def test_networkx_reads_it_back(self, graph, tmp_path, name, read):

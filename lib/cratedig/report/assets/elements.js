@@ -46,14 +46,3 @@ function clock(seconds) {
   const tenths = Math.max(0, Math.round(seconds * 10));
   return `${Math.floor(tenths / 600)}:${((tenths % 600) / 10).toFixed(1).padStart(4, "0")}`;
 }
-
-// How a passage was changed, and its score.
-function changesOf({ semitones, tempo, score, note }) {
-  return [
-    semitones != null &&
-      (Math.abs(semitones) < 0.05 ? "same pitch" : `${semitones > 0 ? "+" : "−"}${Math.abs(semitones).toFixed(1)} semitones`),
-    tempo != null && (Math.abs(tempo - 1) < 0.005 ? "same tempo" : `tempo ×${tempo.toFixed(2)}`),
-    score != null && `score ${figure(score)}`,
-    note && named(note),
-  ].filter(Boolean);
-}

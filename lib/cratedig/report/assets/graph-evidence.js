@@ -22,7 +22,7 @@ function pairFigure(pair, remark) {
     ...passages.map((passage, number) => isPlaced(passage) && passageShapes(passage, query, track, passageColour(number))).filter(Boolean),
   );
   const facts = passages.map((passage, number) =>
-    element("p", { className: "passage" }, dot(passageColour(number)), ...changesOf(passage).map((fact) => element("span", {}, fact))),
+    element("p", { className: "passage" }, dot(passageColour(number)), ...passageFacts(passage)),
   );
   const silence = network.sounds > 0 && !pair.sound && element("p", { className: "muted" }, "This pair has no excerpt.");
   return element(

@@ -128,11 +128,11 @@ function showPassage(prepared, number, onChoose) {
   byId("source-label").textContent = joined("Source", cut && span(cut.track_start, cut.track_seconds), cut?.backwards && "backwards");
   byId("problems").replaceChildren(...problems.map((problem) => element("p", {}, named(problem))));
   const passage = passages[number];
-  const facts = passage ? [...changesOf(passage), passage.count > 1 && `plays ${figure(passage.count)} times`] : [];
+  const facts = passage ? [...passageFacts(passage), passage.count > 1 && fact(`plays ${figure(passage.count)} times`)] : [];
   const choices = passages.map((_, place) =>
     element("button", { ariaPressed: place === number, onclick: () => onChoose(place) }, String(place + 1)),
   );
-  byId("facts").replaceChildren(...facts.filter(Boolean).map((fact) => element("span", {}, fact)));
+  byId("facts").replaceChildren(...facts.filter(Boolean));
   if (choices.length > 1) byId("facts").append(element("div", {}, "Passage", ...choices, element("kbd", {}, "N")));
 }
 

@@ -13,8 +13,9 @@ from cratedig.report.page_assets import asset, licence_comment, script_hash
 from cratedig.results import PASSAGE_SCHEMA
 
 SCRIPTS = (
-    *("vendor/force-graph.min.js", "elements.js", "graph-elements.js", "graph-model.js", "graph-search.js"),
-    *("graph-sound.js", "graph-evidence.js", "graph-details.js", "graph-legend.js", "graph-canvas.js", "graph.js"),
+    *("vendor/force-graph.min.js", "elements.js", "passage-facts.js", "graph-elements.js", "graph-model.js"),
+    *("graph-search.js", "graph-sound.js", "graph-evidence.js", "graph-details.js", "graph-legend.js"),
+    *("graph-canvas.js", "graph.js"),
 )
 OF_THE_EDGE = ("source", "target", "relation", "weight", "passages", "verdict")
 # Gets the best passage of each pair of tracks, and gives some of them a `sound`.

@@ -20,10 +20,12 @@ from cratedig.spark.relations.verdicts import upheld_rows
 from cratedig.spark.tables import live_tracks
 
 # `score` comes first, so that passages sort by it.
-EVIDENCE = (
+PASSAGE = (
     *("score", "query", "track", "query_start", "query_end", "track_start", "track_end"),
     *("semitones", "tempo", "count", "occurrences", "note"),
 )
+CERTAINTY = ("threshold", "chance", "audio")  # these follow `verdict`, so that released columns keep their places
+EVIDENCE = (*PASSAGE, *CERTAINTY)
 MOST_PASSAGES = 20  # of evidence on one edge; two prolific artists can share thousands
 DIRECTED = ("samples", "replayed")
 LAST_YEAR = 9999  # an undated copy is never the earliest
@@ -176,9 +178,9 @@ def _edges(passages: DataFrame, by: str) -> DataFrame:
         F.sort_array(F.collect_set(F.struct(*EVIDENCE)), asc=False).alias("evidence"),
     )
     others = F.when(F.size("evidence") > 1, F.to_json(F.slice("evidence", 2, MOST_PASSAGES - 1)))
-    best = (F.col("evidence")[0][name].alias(name) for name in EVIDENCE)
+    best, certainty = ([F.col("evidence")[0][name].alias(name) for name in names] for names in (PASSAGE, CERTAINTY))
     summary = ("source", "target", "relation", "weight", "passages")
-    return grouped.select(*summary, *best, others.alias("other_passages"), "verdict")
+    return grouped.select(*summary, *best, others.alias("other_passages"), "verdict", *certainty)
 
 
 def _nodes(files: DataFrame, edges: DataFrame, sampling: DataFrame, influence: DataFrame, by: str) -> DataFrame:
