@@ -31,6 +31,10 @@ def test_both_paths_give_equal_results_over_several_shards(spark, tmp_path):
     here = index.samples(queries, candidates=2)
     assert matched(here) == {"4.flac", "1.flac"}
     assert as_matches(samples(spark, index, [queries], candidates=2)) == here
+    named = [tmp_path / "music/[15].flac", "0.flac"]
+    narrowed = index.samples(queries, sources=named)
+    assert matched(narrowed) == {"1.flac"}
+    assert as_matches(samples(spark, index, queries, sources=named)) == narrowed
     assert as_matches(identify(spark, index, queries)) == index.identify(queries)
 
     storage.delete([f"{index.uri}/{index.snapshot.catalog.shards[0].postings.path}"])

@@ -4,8 +4,24 @@ import itertools
 from collections.abc import Sequence
 
 from cratedig.cli.job import Job
+from cratedig.cli.wording import print_facts
 from cratedig.search.request import Request
 from cratedig.storage.sources import list_audio, no_music
+
+
+def print_estimate(job: Job, queries: Sequence[str], index_uri: str, request: Request) -> None:
+    from cratedig.index.upkeep import map_here
+    from cratedig.search.estimate import estimate_search
+    from cratedig.search.handle import plan_search
+    from cratedig.search.scope import scope_of
+
+    index, objects = job.open_index(index_uri), list_audio(queries)
+    if not (first := next(objects, None)):
+        raise no_music(queries)
+    scope = scope_of(index, request.sources, job.mapper(index) if request.sources else map_here, job.progress)
+    estimate = estimate_search(plan_search(index, request), scope, itertools.chain([first], objects))
+    job.progress.finish()
+    print_facts(estimate)
 
 
 def search_and_write(job: Job, queries: Sequence[str], index_uri: str, request: Request, output: str | None) -> None:

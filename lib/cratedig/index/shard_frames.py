@@ -48,8 +48,10 @@ class ShardFrames:
             return [rows.reshape(-1).view(CELL) for rows in self._cells.every()]
         return list(map(cells_of, self._outlines.every()))
 
-    def stored_cells(self, recording: int) -> bytes | None:
-        return self._cells.of(recording).tobytes() if self._cells else None
+    def cells(self, recording: int) -> np.ndarray:
+        return (
+            self._cells.of(recording).reshape(-1).view(CELL) if self._cells else cells_of(self._outlines.of(recording))
+        )
 
     def fetch(self, recordings: Iterable[int]) -> None:
         """Read ahead, so that the fine frames of many recordings take few requests."""

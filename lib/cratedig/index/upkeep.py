@@ -183,6 +183,6 @@ def merged_shard(
             if reader.frames:
                 frames = reader.frames.of(row["recording"])
                 recording = replace(recording, frames=frames.fine.tobytes(), outlines=frames.outlines.tobytes())
-                recording = replace(recording, cells=reader.frames.stored_cells(row["recording"]))
+                recording = replace(recording, cells=reader.frames.cells(row["recording"]).tobytes())
             recordings[row["digest"]] = recording
     return write_shard(root, run, sorted(rows, key=lambda row: (row["year"] or 0, row["uri"])), recordings, fingerprint)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from cratedig.match.reuse.effort import KEPT_GROWTH, SMALL_HOURS
+
 INDEX_CORE_SECONDS_PER_HOUR = 15.0
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
 INDEX_MB_PER_HOUR = 2.8
@@ -9,16 +11,56 @@ EXTRA_MB_PER_HOUR = {"covers": 0.41, "live": 0.72}
 # Typical bit rates, for guessing a file's length from its size.
 BYTES_PER_SECOND = {"wav": 176_400, "aif": 176_400, "aiff": 176_400, "flac": 105_000, "opus": 14_000}
 COMPRESSED_BYTES_PER_SECOND = 24_000
+BLOCK_HOURS = 4.0  # of queries share one loading of a shard
+DUPLICATES_CORE_SECONDS_PER_HOUR = 0.3  # to sketch the stored peaks
+DUPLICATES_CORE_SECONDS_PER_PAIR = 0.1  # to confirm two songs as one recording
 
 
 class SearchCost(NamedTuple):
-    """Core-seconds for an hour of queries: for each shard that it meets, and for each hour of that shard."""
+    """Nominating is paid in every shard, and verifying once for each query."""
 
-    per_shard: float
-    per_shard_hour: float
+    per_shard: float  # core-seconds for an hour of queries to nominate in a shard, however small
+    per_shard_hour: float  # and for each hour of that shard
+    per_visit: float  # core-seconds for an hour of queries to be verified in one more shard
+    per_nominee: float  # and against one more recording each
+    shortlist: float  # recordings that a query is verified against, in a catalog of SMALL_HOURS
+    loading: float  # core-seconds to load an hour of a shard
 
-    def core_hours(self, query_hours: float, square_hours: float) -> float:
-        return (self.per_shard * query_hours + self.per_shard_hour * square_hours) / 3600
+    def nominees(self, catalog_hours: float) -> float:
+        return self.shortlist * max(1.0, catalog_hours / SMALL_HOURS) ** KEPT_GROWTH
+
+    def core_hours(self, met_hours: float, square_hours: float) -> float:
+        """To nominate. `met_hours` counts the queries once for each shard, and `square_hours` for each of its hours."""
+        return (self.per_shard * met_hours + self.per_shard_hour * square_hours) / 3600
+
+    def verifying_core_hours(self, query_hours: float, catalog_hours: float, shards: float) -> float:
+        """For queries that each meet so many hours in so many shards, over which their nominees fall at random."""
+        nominees = self.nominees(catalog_hours) if shards else 0.0
+        visits = shards * (1 - (1 - 1 / max(1.0, shards)) ** nominees)
+        return query_hours * (self.per_visit * visits + self.per_nominee * nominees) / 3600
+
+    def search_core_hours(self, query_hours: float, catalog_hours: float, shards: float) -> float:
+        """To nominate and verify."""
+        nominating = self.core_hours(query_hours * shards, query_hours * catalog_hours)
+        return nominating + self.verifying_core_hours(query_hours, catalog_hours, shards)
+
+    def loading_core_hours(self, loaded_hours: float) -> float:
+        return self.loading * loaded_hours / 3600
 
 
-SEARCH_COSTS = {"fast": SearchCost(2.58, 0.0255), "normal": SearchCost(31.9, 0.645), "deep": SearchCost(94.5, 6.2)}
+# By the name of an effort. `faint` is the second pass of `identify`.
+SEARCH_COSTS = {
+    "fast": SearchCost(2.58, 0.0255, 2.0, 1.0, 6.0, 0.02),
+    "normal": SearchCost(8.0, 0.1, 2.0, 1.0, 18.0, 0.033),
+    "deep": SearchCost(94.5, 6.2, 5.0, 3.0, 45.0, 0.033),
+    "identify": SearchCost(10.0, 0.3, 3.0, 1.0, 4.0, 0.02),
+    "faint": SearchCost(2.0, 0.1, 2.0, 1.0, 3.0, 0.01),
+}
+
+
+def duplicates_core_hours(catalog_hours: float, pairs: float) -> float:
+    return (DUPLICATES_CORE_SECONDS_PER_HOUR * catalog_hours + DUPLICATES_CORE_SECONDS_PER_PAIR * pairs) / 3600
+
+
+def guessed_seconds(uri: str, size: int) -> float:
+    return size / BYTES_PER_SECOND.get(uri.rpartition(".")[2].lower(), COMPRESSED_BYTES_PER_SECOND)

@@ -42,10 +42,19 @@ class Index(OpenIndex):
         return self._search(queries, Request.to_identify(candidates))
 
     def samples(
-        self, queries: Sources, *, effort: str = "normal", candidates: int = 0, check_audio: bool = False
+        self,
+        queries: Sources,
+        *,
+        effort: str = "normal",
+        candidates: int = 0,
+        check_audio: bool = False,
+        sources: Sources = (),
     ) -> list[Match]:
-        """The tracks that each song samples. A query with no result has one row with no `track`."""
-        return self._search(queries, Request.for_samples(effort, candidates, check_audio))
+        """The tracks that each song samples. A query with no result has one row with no `track`.
+
+        `sources` are those of `--sources`. They narrow the search, and leave the threshold as it is.
+        """
+        return self._search(queries, Request.for_samples(effort, candidates, check_audio, source_list(sources)))
 
     def _search(self, queries: Sources, request: Request) -> list[Match]:
         with storage.using(self.settings.storage):
@@ -127,10 +136,13 @@ def plan_for(request: Request, fingerprint: FingerprintSettings, settings: Setti
 
 def search_here(index: Index, objects: Sequence[ObjectInfo], request: Request, progress: Progress) -> list[Match]:
     """The result rows, by query, without Spark."""
+    from cratedig.index.upkeep import map_here
     from cratedig.search.in_process import search_in_process
+    from cratedig.search.scope import scope_of
 
     def search(index: Index) -> list[Match]:
-        return search_in_process(index.snapshot, index._warm_shards, objects, plan_search(index, request), progress)
+        plan, scope = plan_search(index, request), scope_of(index, request.sources, map_here, progress)
+        return search_in_process(index.snapshot, scope, index._warm_shards, objects, plan, progress)
 
     say_what_is_lacking(index, request.question, progress)
     return outliving_vacuum(index, search)

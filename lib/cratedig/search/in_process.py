@@ -15,6 +15,7 @@ from cratedig.results import Match
 from cratedig.search.passes import LONGEST_FAINT_SECONDS, reread, run_passes
 from cratedig.search.pipeline import Nominate, Prepare, Stage, Verify, result_rows
 from cratedig.search.plan import Row, SearchPlan
+from cratedig.search.scope import Scope
 from cratedig.search.stages.audio_checks import report_failures
 from cratedig.search.stages.prepare import Prepared, read_query
 from cratedig.search.targets import Target
@@ -24,7 +25,12 @@ PREPARED_SECONDS = 1800.0  # of queries stay prepared between the stages, at abo
 
 
 def search_in_process(
-    snapshot: Snapshot, cache: ShardCache, objects: Sequence[ObjectInfo], plan: SearchPlan, progress: Progress
+    snapshot: Snapshot,
+    scope: Scope,
+    cache: ShardCache,
+    objects: Sequence[ObjectInfo],
+    plan: SearchPlan,
+    progress: Progress,
 ) -> list[Match]:
     """The result rows, by query."""
     queries, failures, audio_seconds = {}, {}, 0.0
@@ -38,7 +44,7 @@ def search_in_process(
             failures[info.uri] = str(error)
             progress.unanswered += isinstance(error, StorageError)
         progress.update(done, audio_seconds)
-    shards = {shard.name: partial(_target, cache, shard) for shard in cache.warm_first(snapshot.catalog.shards)}
+    shards = {shard.name: partial(_target, scope, cache, shard) for shard in cache.warm_first(scope.shards)}
     mover = InProcess(list(queries.values()), shards, progress)
     decided = run_passes(plan, mover, index_hours=snapshot.hours, has_frames=snapshot.has_frames)
     report_failures(len({row["query"] for row in decided if row.get("failed")}), progress)
@@ -47,9 +53,8 @@ def search_in_process(
     return sorted((Match(**row) for row in result_rows(plan, mover, decided + every)), key=lambda match: match.query)
 
 
-def _target(cache: ShardCache, shard: Shard) -> Target:
-    reader = cache.reader(shard)
-    return Target(shard.name, reader, reader.live)
+def _target(scope: Scope, cache: ShardCache, shard: Shard) -> Target:
+    return scope.target(cache.reader(shard))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a user asks of a search."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cratedig.match.reuse.effort import FOR_CLIPS, Effort, effort_named
@@ -12,11 +13,14 @@ class Request:
     effort: Effort
     candidates: int = 0
     check_audio: bool = False
+    sources: tuple[str, ...] = ()  # look only for samples of the tracks that these name
 
     @staticmethod
     def to_identify(candidates: int = 0) -> "Request":
         return Request(IDENTIFY, FOR_CLIPS, candidates)
 
     @staticmethod
-    def for_samples(effort: str = "normal", candidates: int = 0, check_audio: bool = False) -> "Request":
-        return Request(SAMPLES, effort_named(effort), candidates, check_audio)
+    def for_samples(
+        effort: str = "normal", candidates: int = 0, check_audio: bool = False, sources: Sequence[str] = ()
+    ) -> "Request":
+        return Request(SAMPLES, effort_named(effort), candidates, check_audio, tuple(sources))

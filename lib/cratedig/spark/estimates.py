@@ -61,11 +61,18 @@ def estimate_network(
         "sources": work.sources,
         "tasks": work.tasks,
         "query_hours_times_catalog_hours": work.compared_square_hours,
-        "estimated_core_hours": _core_hours(work),
+        "estimated_core_hours": _core_hours(index, work),
         "outdated_sources": work.outdated_sources,
-        "estimated_core_hours_with_refresh": _core_hours(refreshing),
+        "estimated_core_hours_with_refresh": _core_hours(index, refreshing),
     }
 
 
-def _core_hours(work: NetworkReport) -> float:
-    return costs.SEARCH_COSTS[work.effort].core_hours(work.query_hours, work.compared_square_hours)
+def _core_hours(index: Index, work: NetworkReport) -> float:
+    """The queries are taken to be the new recordings, or all of them where none is new."""
+    if not (met := work.query_hours):
+        return 0.0
+    cost, square, shards = costs.SEARCH_COSTS[work.effort], work.compared_square_hours, index.snapshot.catalog.shards
+    share = work.fresh_recordings / sum(shard.live_tracks for shard in shards) or 1.0
+    hours = min(met, max(met / len(shards), share * index.snapshot.hours))
+    verifying = cost.verifying_core_hours(hours, square / hours, met / hours)
+    return cost.core_hours(met, square) + verifying + cost.loading_core_hours(work.tasks * square / met)

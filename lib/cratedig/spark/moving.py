@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -19,6 +19,7 @@ from cratedig.search.handle import Index
 from cratedig.search.passes import LONGEST_FAINT_SECONDS, reread
 from cratedig.search.pipeline import Nominate, Prepare, Stage, Verify
 from cratedig.search.plan import SearchPlan
+from cratedig.search.scope import whole_shard
 from cratedig.search.targets import Target
 from cratedig.spark.caching import cached
 from cratedig.spark.queries import BLOCK_SECONDS, QUERIES, Queries, meet_shards, reading_tasks
@@ -57,14 +58,15 @@ class FilesOnSpark(OnSpark):
 
     index: Index
     queries: Queries
+    target: Callable[[ShardReader], Target] = whole_shard
 
     def in_every_shard(self, prepare: Prepare, stage: Nominate, schema: pa.Schema) -> DataFrame:
-        tally = new_tally(self.spark)
+        tally, target = new_tally(self.spark), self.target
 
         def meet(reader: ShardReader, block: list[Row]) -> Iterator[Row]:
             before = _work_so_far()
             for query in block:
-                yield from stage(prepare(query), Target(reader.shard.name, reader, reader.live))
+                yield from stage(prepare(query), target(reader))
             tally.add(Counter(searches=len(block)) + (_work_so_far() - before))
 
         found = self.cache(meet_shards(self.spark, self.index, self.queries, meet, schema))
@@ -75,13 +77,14 @@ class FilesOnSpark(OnSpark):
 
     def in_their_shards(self, rows: DataFrame, prepare: Prepare, stage: Verify, schema: pa.Schema) -> DataFrame:
         root, shards, tally = self.index.uri, self.index.snapshot.catalog.shards, new_tally(self.spark)
+        target = self.target
 
         def visit(visits: Iterator[Row]) -> Iterator[Row]:
             before = _work_so_far()
             for entry, some in itertools.groupby(visits, lambda one: one["entry"]):
                 reader = open_shard(root, shard_of(entry))
                 for one in some:
-                    yield from stage(prepare(one), Target(reader.shard.name, reader, reader.live), one["nominees"])
+                    yield from stage(prepare(one), target(reader), one["nominees"])
                     tally.add(Counter(visits=1))
             tally.add(_work_so_far() - before)
 

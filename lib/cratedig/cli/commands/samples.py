@@ -5,12 +5,13 @@ from cratedig.cli.options import (
     EFFORTS,
     candidates_option,
     check_audio_option,
+    dry_run_option,
     index_option,
     job_command,
     output_option,
     queries_argument,
 )
-from cratedig.cli.searching import search_and_write
+from cratedig.cli.searching import print_estimate, search_and_write
 from cratedig.search.request import Request
 
 
@@ -18,21 +19,34 @@ from cratedig.search.request import Request
 @queries_argument
 @index_option
 @click.option("--effort", type=EFFORTS, default="normal", show_default=True, help="More effort finds fainter samples.")
+@click.option(
+    "--sources",
+    multiple=True,
+    metavar="TRACKS",
+    help="Look only for samples of these: a track, a folder, a glob, @LIST or a table of paths. May be repeated.",
+)
 @candidates_option
 @check_audio_option
 @output_option
+@dry_run_option
 @job_command
 def command(
     job: Job,
     queries: tuple[str, ...],
     index_uri: str,
     effort: str,
+    sources: tuple[str, ...],
     candidates: int,
     check_audio: bool,
     output: str | None,
+    dry_run: bool,
 ) -> None:
     """Say which tracks a song samples, where and how.
 
     A QUERY is a file, a folder, a glob, an s3:// key or prefix, or @LIST, a text file of those.
     """
-    search_and_write(job, queries, index_uri, Request.for_samples(effort, candidates, check_audio), output)
+    request = Request.for_samples(effort, candidates, check_audio, sources)
+    if dry_run:
+        print_estimate(job, queries, index_uri, request)
+    else:
+        search_and_write(job, queries, index_uri, request, output)

@@ -12,8 +12,8 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from cratedig import storage
 from cratedig.audio.tags import Tags
 from cratedig.metadata.table import METADATA_SCHEMA, read_metadata
+from cratedig.metadata.table_paths import key_of, row_endings, spelling_of, track_endings
 from cratedig.settings import StorageSettings
-from cratedig.spark.indexing.table_paths import key_of, row_endings, spelling_of, track_endings
 from cratedig.spark.listing import source_uris
 from cratedig.storage.sources import folder_and_glob
 

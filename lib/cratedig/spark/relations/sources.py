@@ -1,7 +1,6 @@
 """`network --sources`: which tracks the user named, and shards that hold those alone."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
@@ -9,19 +8,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cratedig import storage
-from cratedig.errors import CratedigError
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import Shard
 from cratedig.index.upkeep import merged_shard, spellings
-from cratedig.metadata.table import read_paths
+from cratedig.metadata.table_paths import key_of, spelling_of, track_endings
 from cratedig.search.handle import Index
-from cratedig.spark.indexing.table_paths import key_of, spelling_of, track_endings
+from cratedig.search.source_names import entries_of, globs_of, report_unknown
 from cratedig.spark.tables import SHARDS, collect_shards, shard_row
 from cratedig.spark.tasks import Row, frame_of, map_groups, map_rows
-from cratedig.storage.globs import WILDCARD, glob_pattern, literal, split_glob
-from cratedig.storage.lists import read_list
 
-TABLES = (".csv", ".tsv", ".txt", ".parquet", ".xml")
 ENTRIES = pa.schema({"entry": pa.string(), "name": pa.string(), "whole": pa.bool_()})
 NAMES = pa.schema({"uri": pa.string(), "name": pa.string(), "whole": pa.bool_()})
 
@@ -31,8 +26,8 @@ def named_tracks(tracks: DataFrame, sources: Sequence[str], progress: Progress) 
 
     A relative path that is no track's from here may be the end of one track's path.
     """
-    entries = list(dict.fromkeys(entry for source in sources for entry in _entries(source)))
-    globs = {entry: _pattern(entry) for entry in entries if WILDCARD.search(entry)}
+    entries = entries_of(sources)
+    globs = globs_of(entries)
     readings = [(entry, storage.normalize(entry), True) for entry in entries]
     readings += [(entry, key_of(spelling_of(entry)), False) for entry in entries]
     wanted = frame_of(tracks.sparkSession, (dict(zip(ENTRIES.names, row, strict=True)) for row in readings), ENTRIES)
@@ -53,26 +48,8 @@ def named_tracks(tracks: DataFrame, sources: Sequence[str], progress: Progress) 
         matched = tracks.join(F.broadcast(listed), F.regexp_like("uri", "pattern"), "inner").select("entry", "uri")
         known |= {row.entry for row in matched.select("entry").distinct().collect()}
         chosen = chosen.union(matched)
-    if unknown := [entry for entry in entries if entry not in known]:
-        problem = f"{len(unknown):,} of the {len(entries):,} sources name no track, or several by the same ending"
-        if not known:
-            raise CratedigError(f"{problem}, such as {unknown[0]}: give paths as `index` saw them")
-        progress.warn(f"{problem}, such as {unknown[0]}")
+    report_unknown(entries, known, progress)
     return tracks.join(chosen, "uri", "left_semi").select("uri", "digest")
-
-
-def _entries(source: str) -> Iterator[str]:
-    if source.startswith("@"):
-        yield from (uri for uri, _ in read_list(storage.normalize(source[1:])))
-    elif source.lower().endswith(TABLES):
-        yield from read_paths(storage.normalize(source))
-    else:
-        yield source
-
-
-def _pattern(entry: str) -> str:
-    folder, glob = split_glob(storage.normalize(entry))
-    return f"^{literal(re.sub('/$', '', folder))}/{glob_pattern(glob)}"
 
 
 def grouped(sources: DataFrame, shard_hours: float) -> DataFrame:
