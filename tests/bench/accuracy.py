@@ -8,14 +8,16 @@ from pathlib import Path
 import cratedig
 from cratedig.evaluation.evaluate import evaluate
 from cratedig.match.reuse.decide.significance import CHANCE_SCALE
-from cratedig.match.reuse.effort import EFFORTS, IDENTIFY
+from cratedig.match.reuse.effort import EFFORTS
 from cratedig.search.handle import plan_search
+from cratedig.search.request import Request
 from tests.bench import corpora
 from tests.bench.builders.music import SONG_SECONDS
 from tests.bench.measure import Session, fresh, table
 
 FIGURES = ["map", "recall", "precision", "false_alarms", "negatives"]
 DETAILS = ["semitones_ok", "tempo_ok", "query_start_ok", "count_ok"]
+REQUESTS = {"identify": Request.to_identify(), **{name: Request.for_samples(name) for name in EFFORTS}}
 
 
 def read(path):
@@ -29,7 +31,7 @@ def pairs(path):
     }
 
 
-def chance_row(truth, results, index, effort):
+def chance_row(truth, results, index, request):
     """How many queries' best wrong track passes the thresholds for looser false-alarm rates than the default."""
     rows = {row["query"]: row for row in read(truth)}
     best = dict.fromkeys(rows, 0.0)
@@ -37,7 +39,7 @@ def chance_row(truth, results, index, effort):
         query = Path(row["query"]).name
         if row["track"] and Path(row["track"]).name != rows[query]["track"] and not row["note"]:
             best[query] = max(best[query], float(row["score"]))
-    plan = plan_search(index, effort)
+    plan = plan_search(index, request)
     margins = [score - plan.threshold(float(rows[query].get("seconds", SONG_SECONDS))) for query, score in best.items()]
     rates = (0.1, 0.01, plan.false_alarm_rate)
     eased = {rate: CHANCE_SCALE * math.log(math.log1p(-plan.false_alarm_rate) / math.log1p(-rate)) for rate in rates}
@@ -52,8 +54,8 @@ def measure(name, session):
     session.run("index", corpus / "catalog", "--index", work / "index")
     index = cratedig.open_index(work / "index")
     summary, chance, breakdown = [], [], {}
-    for label, effort in {"identify": IDENTIFY, **EFFORTS}.items():
-        kind, command = ("clips", ["identify"]) if effort is IDENTIFY else ("songs", ["samples", "--effort", label])
+    for label, request in REQUESTS.items():
+        kind, command = ("clips", ["identify"]) if label == "identify" else ("songs", ["samples", "--effort", label])
         truth, results = corpus / f"{kind}.csv", work / f"{label}.csv"
         spent = session.run(*command, corpus / kind, "--index", index.uri, "--candidates", 10, "--output", results)
         figures = evaluate(str(truth), str(results))
@@ -63,7 +65,7 @@ def measure(name, session):
             | {key: figures[key] for key in FIGURES + DETAILS if figures.get(key) is not None}
             | {"collisions": collisions}
         )
-        chance.append({name: label} | chance_row(truth, results, index, effort))
+        chance.append({name: label} | chance_row(truth, results, index, request))
         add_recalls(breakdown, figures, label)
     print(f"{name}: {index.info()['tracks']} tracks, {index.snapshot.hours:.1f} hours\n")
     table(summary)

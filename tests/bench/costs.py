@@ -1,81 +1,165 @@
-"""Fit the model in search/costs.py and extrapolate it: python -m tests.bench.costs"""
+"""Fit the model in search/costs.py and extrapolate it:
 
+    python -m tests.bench.costs [--songs FOLDER] [--count N] [--shard-hours H]
+
+The queries are whole songs, and clips of them, that neither of two shards holds. One shard is the real music of
+`holdout`; the other is filled with distractors, and is built once and kept. Searches are planned as for a million
+tracks, and a query is prepared anew for each shard, as on Spark.
+"""
+
+import argparse
 import math
+import tempfile
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from cratedig.match.reuse.decide.combine import find_samples
-from cratedig.match.reuse.frame_search import FrameSearch
-from cratedig.match.reuse.peak_search import alignments
+import soundfile
 
-import cratedig
 from cratedig import storage
-from cratedig.features.frames import FRAME_SECONDS, Frames
+from cratedig.audio.decode import read_samples
+from cratedig.features import packing
 from cratedig.features.hashes import HASH_COUNT
+from cratedig.features.spectrogram import SAMPLE_RATE
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.reuse.effort import EFFORTS
-from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.copies.relationship import Heard, judge
+from cratedig.match.copies.sketch import sketch
+from cratedig.match.reuse.decide.weights import FAINT_WEIGHTS
+from cratedig.match.reuse.effort import EFFORTS, FOR_FAINT_CLIPS, KEPT_GROWTH, SMALL_HOURS
+from cratedig.match.reuse.question import FAINT
 from cratedig.search import costs
 from cratedig.search.handle import plan_search
-from cratedig.settings import IndexSettings
+from cratedig.search.request import Request
+from cratedig.search.scope import whole_shard
+from cratedig.search.stages.nominate import nominate
+from cratedig.search.stages.prepare import prepare, read_query, unpack_views
+from cratedig.search.stages.verify import verify
+from cratedig.settings import IndexSettings, Settings
 from cratedig.spark.relations.blocks import BLOCK_SECONDS
-from tests.bench import corpora, scale
-from tests.bench.measure import Session, table
+from cratedig.storage.sources import list_audio
+from tests.bench import distractors, scale
+from tests.bench.measure import table
 
-TRACK_HOURS, NIGHT_TRACKS = 4 / 60, 10_000
+TRACK_HOURS = 4 / 60
+CATALOG_HOURS = 66_667.0  # a million tracks
+NIGHT_TRACKS = 10_000
 SOURCE_TRACKS = 20_000
-# The least time of so many counts: the first round warms the caches, and a busy host only adds.
-ROUNDS = {"fast": 5, "normal": 3, "deep": 1}
+DUPLICATE_SHARE = 0.1  # pairs to confirm, for each track
+SHORTEST_SONG_SECONDS = 60.0
+CLIP_SECONDS = 10.0
+SKETCHED_RECORDINGS = 50
+DEEP_EVERY = 4  # `deep` takes every fourth song, to keep the fit short
+ROUNDS = 2  # the least time counts, since a busy host only adds
 
 
-def fit():
-    """Stored real music that neither shard holds, as `network` uses it, against a small shard and a full one."""
-    index, work = scale.grown(100), corpora.work() / "grown"
-    with Session() as session:
-        session.run("index", scale.CORPUS / "outsiders", "--index", work / "outsiders")
-    source, small, full = (
-        ShardReader(one.uri, one.snapshot.catalog.shards[0])
-        for one in (cratedig.open_index(work / "outsiders"), scale.grown(1), index)
+def least_seconds(function, rounds=ROUNDS):
+    """The CPU time of a call, and its result."""
+    spent = []
+    for _ in range(rounds):
+        began = time.process_time()
+        result = function()
+        spent.append(time.process_time() - began)
+    return min(spent), result
+
+
+def opened(index):
+    return ShardReader(index.uri, index.snapshot.catalog.shards[0])
+
+
+def plans_for(index):
+    requests = {name: Request.for_samples(name) for name in EFFORTS} | {"identify": Request.to_identify()}
+    plans = {name: replace(plan_search(index, one), catalog_hours=CATALOG_HOURS) for name, one in requests.items()}
+    return plans | {"faint": replace(plans["identify"], question=FAINT, effort=FOR_FAINT_CLIPS, weights=FAINT_WEIGHTS)}
+
+
+def read_all(plan, files):
+    read = ((info.uri, *read_query(plan, info)) for info in list_audio(files))
+    return [{"query": uri, "seconds": seconds, "features": features} for uri, seconds, features in read]
+
+
+def clips_of(songs, folder):
+    for number, song in enumerate(songs):
+        samples = read_samples(Path(song), rate=SAMPLE_RATE, start=CLIP_SECONDS, seconds=CLIP_SECONDS)
+        soundfile.write(clip := f"{folder}/{number}.flac", samples, SAMPLE_RATE)
+        yield clip
+
+
+def loaded(index, plan):
+    """The shard, with all that nominating reads of it."""
+    reader = opened(index)
+    live = np.flatnonzero(reader.live)
+    if plan.effort.join:
+        reader.postings(np.arange(HASH_COUNT))
+        reader.strong_peaks(live)
+    if plan.effort.frames:
+        reader.frames.fetch(live)
+        getattr(reader.frames, "patches" if plan.effort.frames.cells else "table")
+    return whole_shard(reader)
+
+
+def fit_search(plan, queries, small, full):
+    """The SearchCost of one plan, and the requests that load the full shard."""
+    hours, rounds = sum(query["seconds"] for query in queries) / 3600, 1 if plan.effort.name == "deep" else ROUNDS
+
+    def nominating(target, some=queries):
+        return [list(nominate(plan, prepare(plan, query), target)) for query in some]
+
+    def verifying(shortlists, index=full):
+        target = whole_shard(opened(index))  # this stage runs in tasks of its own, which read what they need again
+        for query, nominees in zip(queries, shortlists, strict=False):
+            list(verify(plan, prepare(plan, query), target, nominees))
+
+    little, before = loaded(small, plan), storage.request_counts().requests
+    loading, large = least_seconds(lambda: loaded(full, plan), 1)
+    requests = storage.request_counts().requests - before
+    verifying(nominating(little, queries[:1]), small)  # loads the kernels
+    low, _ = least_seconds(lambda: nominating(little), rounds)
+    high, shortlists = least_seconds(lambda: nominating(large), rounds)
+    small_hours, full_hours = (target.recordings.timeline.hours for target in (little, large))
+    slope = max(0.0, high - low) / (full_hours - small_hours)
+    firsts = [some[:1] for some in shortlists]
+    one, every = (least_seconds(lambda lists=lists: verifying(lists), rounds)[0] for lists in (firsts, shortlists))
+    few, many = (np.mean([len({row["recording"] for row in some}) for some in lists]) for lists in (firsts, shortlists))
+    per_nominee = max(0.0, every - one) / max(1.0, many - few)
+    cost = costs.SearchCost(
+        per_shard=(low - slope * small_hours) / hours,
+        per_shard_hour=slope / hours,
+        per_visit=max(0.0, one - per_nominee * few) / hours,
+        per_nominee=per_nominee / hours,
+        shortlist=many / max(1.0, full_hours / SMALL_HOURS) ** KEPT_GROWTH,
+        loading=loading / full_hours,
     )
-    numbers, outlines = np.flatnonzero(source.timeline.seconds > 60).tolist(), round(30 / FRAME_SECONDS)
-    queries = [
-        (source.recording_peaks(n).between(0, 60), Frames(whole.fine[: 2 * outlines], whole.outlines[:outlines]))
-        for n, whole in zip(numbers, map(source.frames.of, numbers), strict=True)
-    ]
-
-    def per_hour(reader, effort, queries):
-        plan, began = plan_search(index, effort), time.process_time()
-        for peaks, frames in queries:
-            query, threshold = Query(peaks, 60.0, plan.fingerprint.peak_ranks, effort), plan.threshold(60)
-            both = FrameSearch(query, frames, reader, reader.frames, effort.frames)
-            find_samples(both, alignments(query, reader, threshold, None), threshold=threshold)
-        return (time.process_time() - began) / len(queries) * 60
-
-    per_hour(small, EFFORTS["normal"], queries[:2])
-    began, before = time.process_time(), storage.request_counts().requests
-    full.postings(np.arange(HASH_COUNT))
-    full.strong_peaks(np.flatnonzero(full.live))
-    full.frames.fetch(np.flatnonzero(full.live))
-    full.frames.table  # noqa: B018
-    loading, requests = time.process_time() - began, storage.request_counts().requests - before
-    fitted = {}
-    for name, effort in EFFORTS.items():
-        some = queries[:: 4 if name == "deep" else 1]
-        low, high = (min(per_hour(shard, effort, some) for _ in range(ROUNDS[name])) for shard in (small, full))
-        slope = (high - low) / (full.timeline.hours - small.timeline.hours)
-        fitted[name] = costs.SearchCost(low - slope * small.timeline.hours + loading * 3600 / BLOCK_SECONDS, slope)
-    return fitted, loading, requests
+    return costs.SearchCost(*(float(f"{value:.3g}") for value in cost)), requests
 
 
-def extrapolate(tracks, fitted, loading, requests_per_shard):
+def fit_duplicates(index, songs):
+    """Core-seconds to sketch an hour, and to confirm a song against a copy that starts later. Spark's are left out."""
+    reader = opened(index)
+    some = np.flatnonzero(reader.live)[:SKETCHED_RECORDINGS]
+    sketching, _ = least_seconds(lambda: [sketch(packing.unpack(reader.packed_peaks(number))) for number in some])
+    whole = [Heard(unpack_views(song["features"])[0][0], song["seconds"]) for song in songs]
+    pairs = [(one, Heard(one.peaks.between(1, one.seconds), one.seconds)) for one in whole]
+    overlap = Settings().duplicates.min_overlap
+    confirming, _ = least_seconds(lambda: [judge(*pair, min_overlap=overlap) for pair in pairs])
+    return sketching / reader.timeline.seconds[some].sum() * 3600, confirming / len(pairs)
+
+
+def extrapolate(tracks, fitted, duplicates, requests_per_shard):
     """Every track has a year, so each pair is met once, and a night's tracks are the newest."""
-    hours, night = tracks * TRACK_HOURS, NIGHT_TRACKS * TRACK_HOURS
-    shards, block_hours = math.ceil(hours / IndexSettings().shard_hours), BLOCK_SECONDS / 3600
+    hours, night, sources = (count * TRACK_HOURS for count in (tracks, NIGHT_TRACKS, SOURCE_TRACKS))
+    shard_hours, block_hours = IndexSettings().shard_hours, BLOCK_SECONDS / 3600
+    shards = math.ceil(hours / shard_hours)
     requests_per_task = requests_per_shard + 5  # the block's tracks, footer and peaks; its saved result, tried and put
     indexing = costs.INDEX_CORE_SECONDS_PER_HOUR / 3600
 
-    def index_requests(count):  # a GET of the audio, a GET of its features, five for each batch and four a shard
-        return round(count * (2 + 5 / IndexSettings().batch_files) + count * TRACK_HOURS / 100 * 4)
+    def index_requests(count):  # a GET of the audio, a GET of its features, five for each batch and seven a shard
+        return round(count * (2 + 5 / IndexSettings().batch_files) + count * TRACK_HOURS / shard_hours * 7)
+
+    def search(name, query_hours, met_hours, block=block_hours):
+        cost, loads = fitted[name], math.ceil(query_hours / block)
+        searching = cost.search_core_hours(query_hours, met_hours, math.ceil(met_hours / shard_hours))
+        return searching + cost.loading_core_hours(loads * met_hours)
 
     column = {
         "Index size, GB": hours * costs.INDEX_MB_PER_HOUR / 1000,
@@ -83,25 +167,47 @@ def extrapolate(tracks, fitted, loading, requests_per_shard):
         "First index, requests": index_requests(tracks),
         "A night's index, core-hours": night * indexing,
         "A night's index, requests": index_requests(NIGHT_TRACKS) + shards + tracks // 1000,
-        "One song at normal, core-hours": fitted["normal"].core_hours(TRACK_HOURS * shards, TRACK_HOURS * hours)
-        + shards * loading / 3600,
+        "One song at normal, core-hours": search("normal", TRACK_HOURS, hours),
         "One song, requests": shards * requests_per_shard,
+        "identify of 10,000 clips, core-hours": search("identify", 1e4 * CLIP_SECONDS / 3600, hours, costs.BLOCK_HOURS),
+        "Its second pass if none matches": search("faint", 1e4 * CLIP_SECONDS / 3600, hours, costs.BLOCK_HOURS),
+        "duplicates, core-hours": np.dot(duplicates, (hours, DUPLICATE_SHARE * tracks)) / 3600,
     }
-    for name, cost in fitted.items():
-        column[f"A night's network at {name}, core-hours"] = cost.core_hours(night * shards, night * hours)
+    column |= {f"A night's network at {name}, core-hours": search(name, night, hours) for name in EFFORTS}
     column["A night's network, requests"] = round(night / block_hours * shards * requests_per_task)
-    for name, cost in fitted.items():
-        column[f"Full network at {name}, core-hours"] = cost.core_hours(hours * shards / 2, hours**2 / 2)
-    sources = SOURCE_TRACKS * TRACK_HOURS
-    for name, cost in fitted.items():  # every track is later than every source
-        met = hours * math.ceil(sources / IndexSettings().shard_hours)
-        column[f"Samples of {SOURCE_TRACKS:,} sources at {name}, core-hours"] = cost.core_hours(met, hours * sources)
+    column |= {f"Full network at {name}, core-hours": search(name, hours, hours / 2) for name in EFFORTS}
+    for name in EFFORTS:  # every track is later than every source
+        column[f"Samples of {SOURCE_TRACKS:,} sources at {name}, core-hours"] = search(name, hours, sources)
     return column | {"Full network, requests": round(hours / block_hours * shards / 2 * requests_per_task)}
 
 
-if __name__ == "__main__":
-    model, *shard_load = fit()
-    print(f"Loading a full shard takes {shard_load[0]:.1f} core-seconds and {shard_load[1]} requests.\n")
-    table([{"Effort": name} | cost._asdict() for name, cost in model.items()])
-    million, ten_million = (extrapolate(count, model, *shard_load) for count in (10**6, 10**7))
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--songs", type=Path, default=scale.CORPUS / "outsiders", help="a folder of whole songs")
+    parser.add_argument("--count", type=int, default=8, help="how many of them, evenly spread")
+    parser.add_argument("--shard-hours", type=float, default=IndexSettings().shard_hours, help="of the full shard")
+    arguments, real = parser.parse_args(), str(scale.GROWN / "real")
+    small = scale.indexed(real)
+    factor = max(2, int(arguments.shard_hours / small.snapshot.hours))
+    full = distractors.grown(str(scale.GROWN / f"shard-{factor}"), factor, [real])
+    listed = list_audio([arguments.songs])
+    songs = sorted(info.uri for info in listed if costs.guessed_seconds(info.uri, info.size) >= SHORTEST_SONG_SECONDS)
+    songs = songs[:: max(1, len(songs) // arguments.count)][: arguments.count]
+    plans, fitted, requests = plans_for(small), {}, {}
+    whole = read_all(plans["normal"], songs)
+    with tempfile.TemporaryDirectory() as folder:
+        clips = list(clips_of(songs, folder))
+        queries = {"fast": whole, "normal": whole, "deep": read_all(plans["deep"], songs[::DEEP_EVERY])}
+        queries |= {name: read_all(plans[name], clips) for name in ("identify", "faint")}
+    for name, plan in plans.items():
+        fitted[name], requests[name] = fit_search(plan, queries[name], small, full)
+    duplicates = fit_duplicates(small, whole)
+    print(f"Loading a full shard takes {requests['normal']} requests.")
+    print("duplicates takes {:.3g} core-seconds for an hour, and {:.3g} for a pair.\n".format(*duplicates))
+    table([{"Search": name} | cost._asdict() for name, cost in fitted.items()])
+    million, ten_million = (extrapolate(count, fitted, duplicates, requests["normal"]) for count in (10**6, 10**7))
     table([{"Extrapolation": name, "1 million": million[name], "10 million": ten_million[name]} for name in million])
+
+
+if __name__ == "__main__":
+    main()

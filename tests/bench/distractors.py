@@ -7,6 +7,7 @@ common hashes. Its frames are made in the same way from real frames, and always 
 the frames also finds what plays backwards.
 """
 
+import hashlib
 import itertools
 import os
 import shutil
@@ -21,11 +22,13 @@ from cratedig.features import packing
 from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS, Frames
 from cratedig.features.peaks import HIGHEST_HZ, LOWEST_HZ, STEP_HZ, TICK_SECONDS
 from cratedig.index import schema
+from cratedig.index.cells import forget_saved_cells, lacking_cells, with_cells
 from cratedig.index.fingerprinting import Recording
 from cratedig.index.runs import leased_run
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.shard_writer import write_shard
 from cratedig.index.snapshot import Catalog, Snapshot, commit, latest_snapshot
+from cratedig.index.upkeep import map_here
 from cratedig.settings import FingerprintSettings, GridHashSettings
 
 STRETCH_TICKS, STRETCHES = 5000, 12
@@ -137,13 +140,24 @@ def add_shards(root, make):
     return cratedig.open_index(root)
 
 
+def kept(root):
+    """An index of an earlier run, with the cells of today's centres. `compact` would also merge its last shard."""
+    base = latest_snapshot(root)
+    if lacking_cells(base.catalog.shards):
+        with leased_run(root, "index") as run:
+            shards = with_cells(root, run.name, base.catalog.shards, map_here)
+            commit(root, base, run.name, catalog=replace(base.catalog, shards=shards))
+        forget_saved_cells(root)
+    return cratedig.open_index(root)
+
+
 def grown(root, factor, sources):
     """An index of the first source's tracks and distractors made from all the sources, `factor` times as long.
 
     It is built once and kept. Each source is an index of one shard.
     """
     if latest_snapshot(root):
-        return cratedig.open_index(root)
+        return kept(root)
     real = round(cratedig.open_index(sources[0]).snapshot.hours * 3600 / TRACK_SECONDS)
     ends = [*range(SHARD_TRACKS - real, real * (factor - 1), SHARD_TRACKS), real * (factor - 1)]
     groups = list(itertools.starmap(range, itertools.pairwise([0, *ends])))
@@ -151,21 +165,30 @@ def grown(root, factor, sources):
         return add_shards(root, lambda run: pool.map(partial(_distractor_shard, root, run, tuple(sources)), groups))
 
 
-def around(root, index, hidden, sources):
-    """The grown index with the tracks of another one, of one shard, in place of its real ones."""
-    shutil.copytree(index.uri, root, copy_function=os.link)
+def around(folder, index, hidden, sources):
+    """The grown index with the tracks of another one, of one shard, in place of its real ones.
+
+    It is kept in `folder`, under a name that stands for those tracks and for the distractors.
+    """
     first, *others = index.snapshot.catalog.shards
+    made_of = first.name, sorted(map(str, _first_shard(hidden).tracks.select(["uri", "digest"]).to_pylist()))
+    done = folder / f"around-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]}"
+    if done.exists():
+        return kept(str(done))
+    shutil.rmtree(root := f"{done}-unfinished", ignore_errors=True)
+    shutil.copytree(index.uri, root, copy_function=os.link)
     numbers = range(first.live_tracks - len(_first_shard(sources[0]).tracks))
     with leased_run(root, "index") as run:
         shards = (_distractor_shard(root, run.name, tuple(sources), numbers, hidden), *others)
         commit(root, index.snapshot, run.name, catalog=replace(index.snapshot.catalog, shards=shards))
-    return cratedig.open_index(root)
+    os.rename(root, done)
+    return cratedig.open_index(done)
 
 
 def repeated(root, index, hours):
     """The index with its full shards of distractors named again and again: as costly to search, with nothing new."""
     if latest_snapshot(root):
-        return cratedig.open_index(root)
+        return kept(root)
     shutil.copytree(index.uri, root, copy_function=os.link)
     full = index.snapshot.catalog.shards[1:-1]
     count = round((hours - index.snapshot.hours) * 3600 / full[0].seconds)

@@ -14,10 +14,14 @@ from cratedig import storage
 from cratedig.audio.decode import read_samples
 from cratedig.evaluation.evaluate import evaluate
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.reuse.effort import IDENTIFY
 from cratedig.search.handle import plan_search
+from cratedig.search.in_process import InProcess
 from cratedig.search.passes import settles
+from cratedig.search.pipeline import find_candidates
 from cratedig.search.quick_lookup import is_worthwhile
+from cratedig.search.request import Request
+from cratedig.search.scope import whole_shard
+from cratedig.search.stages.prepare import read_query
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora, distractors
 from tests.bench.accuracy import read
@@ -42,14 +46,19 @@ PLOTTED = {
 GROWING = {"Four songs, CPU s", "Read, MB", "Collisions a query-second"}
 
 
+def indexed(root):
+    """One of SOURCES."""
+    if not Path(root, "snapshots").exists():
+        with Session() as session:
+            session.run("index", corpora.music(SOURCES[root]) / "catalog", "--index", root)
+    return distractors.kept(root)
+
+
 def grown(factor):
     """The indexes are kept between runs: delete work/grown after a change to fingerprints or distractors."""
-    for root, corpus in SOURCES.items():
-        if not Path(root, "snapshots").exists():
-            with Session() as session:
-                session.run("index", corpora.music(corpus) / "catalog", "--index", root)
+    real, *_ = map(indexed, SOURCES)
     if factor == 1:
-        return cratedig.open_index(GROWN / "real")
+        return real
     if factor > ALL_QUERIES_UP_TO:
         return distractors.repeated(
             str(GROWN / str(factor)), grown(ALL_QUERIES_UP_TO), factor * grown(1).snapshot.hours
@@ -73,12 +82,14 @@ def one_clip(index, work):
 
 def settled_quickly(index):
     """How many clips of 4 and 8 s a quick lookup in the shard with the real tracks settles, by condition."""
-    plan, reader, settled = plan_search(index, IDENTIFY), ShardReader(index.uri, index.snapshot.catalog.shards[0]), {}
+    plan, settled = replace(plan_search(index, Request.to_identify()), quick=True), {}
+    target = whole_shard(ShardReader(index.uri, index.snapshot.catalog.shards[0]))
     for row in read(CORPUS / "clips.csv"):
         if row["track"] and is_worthwhile(float(row["seconds"]), index.snapshot.hours):
-            seconds, peaks = plan.describe(next(list_audio([CORPUS / "clips" / row["query"]])))
-            findings = list(replace(plan, quick=True).find(reader, row["query"], seconds, peaks))
-            settled.setdefault(row["condition"], []).append(settles(findings, peaks))
+            seconds, features = read_query(plan, next(list_audio([CORPUS / "clips" / row["query"]])))
+            query = {"query": row["query"], "seconds": seconds, "features": features}
+            decided = find_candidates(plan, InProcess([query], {target.name: lambda: target}))
+            settled.setdefault(row["condition"], []).append(settles(decided, features))
     return {"Settled by a quick lookup": ""} | {name: f"{sum(each)} of {len(each)}" for name, each in settled.items()}
 
 

@@ -9,22 +9,26 @@ import sys
 import time
 import timeit
 import venv
+from dataclasses import replace
 
 import numpy as np
-from cratedig.match.reuse.peak_search import TEMPO_SLACK, collisions_of
 
 import cratedig
 from cratedig.features.frames import FRAME_SECONDS, Frames, signs
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.reuse.effort import EFFORTS, NORMAL
+from cratedig.match.reuse.nominate.by_peaks import collisions_of
 from cratedig.match.reuse.nominate.frame_scan import scan as scan_outlines
-from cratedig.match.reuse.nominate.peak_join import count_votes
+from cratedig.match.reuse.nominate.frame_scan import scan_rows
+from cratedig.match.reuse.nominate.peak_join import TEMPO_SLACK, count_votes
 from cratedig.match.reuse.nominate.peak_probes import make_probes
 from cratedig.match.reuse.nominate.peak_seeds import paint, rough_scores
 from cratedig.match.reuse.prepare.constellation import constellation_of
 from cratedig.match.reuse.prepare.frame_bits import unshifted
+from cratedig.match.reuse.question import SAMPLES
 from cratedig.search.handle import plan_search
-from cratedig.search.plan import unpack_query
+from cratedig.search.request import Request
+from cratedig.search.stages.prepare import read_query, unpack_views
 from cratedig.storage.sources import list_audio
 from tests.bench import corpora, measure
 from tests.bench.measure import Session, decoding_cpu, fresh, program_cpu, table
@@ -79,6 +83,12 @@ def indexing():
     )
 
 
+def first_songs(index, count):
+    """The peaks and frames of each."""
+    plan, songs = plan_search(index, Request.for_samples()), list(list_audio([str(CORPUS / "songs")]))[:count]
+    return [unpack_views(read_query(plan, info)[1])[0] for info in songs]
+
+
 def join():
     """Both sides start with probes and postings in memory. The DataFrame does no first scoring, and runs twice."""
     from pyspark.sql import SparkSession
@@ -86,17 +96,17 @@ def join():
     from tests.plain_join import frame_of_records, plain_votes, postings_frame
 
     index = cratedig.open_index(INDEX)
-    reader, plan = ShardReader(index.uri, index.snapshot.catalog.shards[0]), plan_search(index, NORMAL)
-    songs = [plan.describe(info) for info in list(list_audio([str(CORPUS / "songs")]))[:JOINED_SONGS]]
-    constellations = [constellation_of(unpack_query(features)[0]) for _, features in songs]
-    probes = [make_probes(constellation.peaks, 0, 60, NORMAL.weakest) for constellation in constellations]
+    reader = ShardReader(index.uri, index.snapshot.catalog.shards[0])
+    budget = replace(NORMAL.join, economical=False)  # the DataFrame keeps every collision too
+    constellations = [constellation_of(peaks) for peaks, _ in first_songs(index, JOINED_SONGS)]
+    probes = [make_probes(constellation.peaks, 0, 60, budget.weakest[0]) for constellation in constellations]
     postings, strong = reader.postings(np.arange(1 << 21)), reader.strong_peaks(np.flatnonzero(reader.live))
     for _ in range(2):
         compiled, made = 0.0, 0
         for constellation, some in zip(constellations, probes, strict=True):
             gains = paint(constellation, 0, constellation.seconds[-1])
             began = time.process_time()
-            collisions = collisions_of(some, reader, NORMAL)
+            collisions = collisions_of(some, postings, SAMPLES, budget, reader.timeline.hours)
             count_votes(collisions)
             rough_scores(collisions, strong, gains)
             compiled, made = compiled + time.process_time() - began, made + len(collisions)
@@ -106,9 +116,9 @@ def join():
     left = frame_of_records(spark, np.concatenate(probes), song=np.repeat(range(len(probes)), list(map(len, probes))))
     left, right = left.localCheckpoint(), postings_frame(spark, postings, reader.timeline).localCheckpoint()
     limits = {
-        "semitones": NORMAL.semitones,
-        "tempo": NORMAL.tempo * TEMPO_SLACK,
-        "holders": NORMAL.holders_per_hour * reader.timeline.hours,
+        "semitones": SAMPLES.semitones,
+        "tempo": SAMPLES.tempo * TEMPO_SLACK,
+        "holders": budget.holders_per_hour * reader.timeline.hours,
     }
     for _ in range(2):
         began = measure.family_cpu()
@@ -132,8 +142,8 @@ def join():
 def scan():
     """Every track, for a minute of songs. The matrix product only compares the outlines, and follows no lines."""
     index = cratedig.open_index(INDEX)
-    reader, plan = ShardReader(index.uri, index.snapshot.catalog.shards[0]), plan_search(index, NORMAL)
-    songs = [unpack_query(plan.describe(info)[1])[1] for info in list(list_audio([str(CORPUS / "songs")]))[:2]]
+    reader = ShardReader(index.uri, index.snapshot.catalog.shards[0])
+    songs = [frames for _, frames in first_songs(index, 2)]
     outlines = signs(Frames.join(songs).outlines[: round(30 / FRAME_SECONDS)])
     tracks = signs(Frames.join(map(reader.frames.of, range(len(reader.live)))).outlines)[:, 0]
 
@@ -143,7 +153,7 @@ def scan():
                 unshifted(outlines[:, 0], shift) @ tracks[first : first + 1024].T
 
     def kernel(reach):
-        scan_outlines(outlines, np.arange(len(outlines)), reader.frames.table.groups, reach)
+        scan_outlines(scan_rows(outlines, np.arange(len(outlines)), reach), reader.frames.table.groups)
 
     def cost(function, reach):
         return min(timeit.repeat(lambda: function(reach), timer=time.process_time, number=1, repeat=4))

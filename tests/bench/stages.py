@@ -4,19 +4,22 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from cratedig.match.reuse.pair import match_pair
-from cratedig.match.reuse.peak_search import collisions_of
 from matplotlib.figure import Figure
 
 import cratedig
 from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS, signs
 from cratedig.features.peaks import TICK_SECONDS
 from cratedig.index.shard_reader import ShardReader
+from cratedig.match.reuse.decide.score import score
 from cratedig.match.reuse.describe.peak_pairs import agreeing_peaks
 from cratedig.match.reuse.effort import NORMAL
+from cratedig.match.reuse.nominate.by_peaks import LEAST_HOURS, collisions_of
 from cratedig.match.reuse.nominate.peak_probes import make_probes
+from cratedig.match.reuse.prepare.track import Track
+from cratedig.match.reuse.verify.compare import compare
 from cratedig.search.handle import plan_search
-from cratedig.search.plan import unpack_query
+from cratedig.search.request import Request
+from cratedig.search.stages.prepare import prepare, read_query
 from cratedig.storage.sources import list_audio
 
 PICTURE = Path(__file__).parents[2] / "docs/images/stages.png"
@@ -26,12 +29,15 @@ GREY, RED, BLUE = "#999999", "#d1402f", "#2a6fb0"
 
 def draw(demo):
     index, song = cratedig.open_index(demo / "index"), demo / "new-song.mp3"
-    plan, reader = plan_search(index, NORMAL), ShardReader(index.uri, index.snapshot.catalog.shards[0])
-    seconds, features = plan.describe(next(list_audio([song])))
-    peaks, frames = unpack_query(features)
+    plan, reader = plan_search(index, Request.for_samples()), ShardReader(index.uri, index.snapshot.catalog.shards[0])
+    seconds, features = read_query(plan, next(list_audio([song])))
+    (query,) = prepare(plan, {"query": song.name, "seconds": seconds, "features": features}).views
+    peaks, frames = query.peaks, query.frames
     number = next(n for n, tracks in reader.tracks_of.items() if tracks[0]["uri"].endswith(SOURCE))
     track_peaks, track_frames = reader.recording_peaks(number), reader.frames.of(number)
-    passage = match_pair(peaks, track_peaks, frames=(frames, track_frames))[0]
+    track = Track(track_peaks, track_frames, float(reader.timeline.seconds[number]), plan.fingerprint)
+    candidates = compare(query, {track: {0}}, NORMAL.care, plan.weights)[track]
+    passage = max(candidates, key=lambda one: score(one.evidence, plan.weights)).passage
     figure = Figure(figsize=(11, 9.5), layout="constrained")
     top, middle, bottom = figure.subplots(3, 2)
     song_axis = {"xlim": (0, SHOWN_SECONDS), "xlabel": "seconds of the song"}
@@ -43,7 +49,8 @@ def draw(demo):
     top[1].imshow(signs(frames.fine)[:, 0].T, cmap="Greys", origin="lower", aspect="auto", extent=(*extent, 0, 64))
     top[1].set(title="1. Prepare: the song's frames (one channel)", ylabel="semitones above 88 Hz", **song_axis)
 
-    collisions = collisions_of(make_probes(peaks, 0, seconds, NORMAL.weakest), reader, NORMAL)
+    probes = make_probes(peaks, 0, seconds, NORMAL.join.weakest[0])
+    collisions = collisions_of(probes, reader.postings(probes["hash"]), plan.question, NORMAL.join, LEAST_HOURS)
     in_track = (collisions["position"].astype(int) - int(reader.timeline.starts[number])) * TICK_SECONDS
     middle[0].plot(collisions["tick"] * TICK_SECONDS, in_track, ".", color=BLUE, markersize=3, alpha=0.5)
     middle[0].set(title="2. Nominate: hashes that the song and the track share", **pair_axes)
