@@ -65,6 +65,17 @@ def test_the_last_verdict_that_was_not_undone_stands_in_whatever_order_the_log_i
     assert standing(entries) == {key: each[-1] for key, each in said.items() if each and each[-1]}
 
 
+@pytest.mark.parametrize(
+    ("reviewer", "only_own", "left"),
+    [("alice", True, ["rejected"]), ("bob", True, ["confirmed"]), ("carol", True, ["rejected"]), ("alice", False, [])],
+)
+def test_a_withdrawal_takes_its_reviewers_verdict_and_one_of_format_2_takes_all(tmp_path, reviewer, only_own, left):
+    given = [("alice", "confirmed"), ("bob", "replayed"), ("bob", "rejected")]
+    entries = [entry(1, 2, verdict, second, reviewer=name) for second, (name, verdict) in enumerate(given)]
+    VerdictLog(str(tmp_path)).save([*entries, entry(1, 2, "", 9, reviewer=reviewer, only_own=only_own)])
+    assert list(standing(VerdictLog(str(tmp_path)).entries).values()) == left
+
+
 def test_a_relation_without_direction_is_confirmed_from_either_side():
     assert verdict_for(entry(1, 2, "confirmed", relation="duplicate"), 2) == "confirmed"
 

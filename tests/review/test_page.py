@@ -261,6 +261,10 @@ def test_two_reviewers_on_s3_are_told_of_each_other(review, bucket):
     assert [(each["verdict"], each["disputed"], each["dissent"]) for each in exported(root)] == [
         *(("replayed", "false", ""), ("rejected", "true", "alice: confirmed"))
     ]
+    alice.press("w")
+    expect(alice["#claim .badge"]).to_have_text(["rejected by bob"])
+    expect(alice["#disputes"]).to_be_hidden()
+    assert verdicts_in(root)["third.flac", "song.flac"] == "rejected"
 
 
 def test_candidates_are_marked_counted_and_filtered_and_a_mistyped_filter_is_explained(review, root, tmp_path):

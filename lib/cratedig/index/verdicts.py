@@ -43,6 +43,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     query_digest: int | None = None
     track_digest: int | None = None
     verdict: str | None = None
+    only_own: bool = False  # of a withdrawal; one without it, as format 2 wrote them, clears every reviewer's verdict
     comment: str | None = None
     undoes: str | None = None  # the id of an entry that no longer counts
     # What was ruled on, so that the pair outlives a search that misses it.
@@ -74,10 +75,21 @@ class History:
     entries: list[Entry] = field(default_factory=list)
 
     @property
+    def opinions(self) -> list[Entry]:
+        """Each reviewer's last verdict, unless it was withdrawn, oldest first."""
+        held: list[Entry] = []
+        for entry in self.entries:
+            if entry.verdict == WITHDRAWN and not entry.only_own:
+                held = []
+            elif entry.verdict is not None:
+                held = [each for each in held if each.reviewer != entry.reviewer]
+                held += [entry] if entry.verdict != WITHDRAWN else []
+        return held
+
+    @property
     def ruling(self) -> Entry | None:
         """The entry whose verdict stands."""
-        last = next((entry for entry in reversed(self.entries) if entry.verdict is not None), None)
-        return last if last and last.verdict != WITHDRAWN else None
+        return next(reversed(self.opinions), None)
 
     @property
     def comment(self) -> str:

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import msgspec
 
-from cratedig.errors import NotFoundError, UsageError
+from cratedig.errors import NotFoundError
 from cratedig.index.verdicts import WITHDRAWN, Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
 from cratedig.results import PASSAGE_SCHEMA
 from cratedig.review.catalog import Catalog
-from cratedig.review.disputes import dissent, opinions, opposing, verdict_text
+from cratedig.review.disputes import dissent, opposing, verdict_text
 from cratedig.review.filters import Filter
 from cratedig.review.pairs import PAGE_PAIRS, Pairs, Tally, sides_of
 from cratedig.review.rows import network_rows, result_rows
@@ -76,10 +76,8 @@ class Desk:
             self._catch_up()
             pair = self._require(pair_id)
             said = {name: getattr(remark, name) for name in ("verdict", "relation", "comment", "undoes")}
-            entry = self.new_entry(pair, self.pairs.passages([pair_id])[pair_id] if remark.verdict else [], **said)
-            held = opinions(self.history(pair))
-            if remark.verdict == WITHDRAWN and any(each.reviewer != self.reviewer for each in held):
-                raise UsageError("another reviewer has a verdict on this pair: undo yours, or give another")
+            passages = self.pairs.passages([pair_id])[pair_id] if remark.verdict else []
+            entry = self.new_entry(pair, passages, only_own=remark.verdict == WITHDRAWN, **said)
             opposed = opposing(self.history(pair), entry) if remark.verdict else []
             if any(each.id not in remark.overrules for each in opposed):
                 outcome: dict[str, Any] = {"opposed": [_said(each, pair) for each in opposed]}
@@ -143,7 +141,7 @@ class Desk:
             "ruledRelation": ruling and ruling.relation,
             "comment": history.comment,
             "disputed": bool(dissent(history)),
-            "opinions": [_said(each, pair) for each in opinions(history)],
+            "opinions": [_said(each, pair) for each in history.opinions],
             "history": [_said(each, pair) for each in history.entries],
             "revision": self._revision,
         }

@@ -1,24 +1,12 @@
 """Where reviewers differ on a pair. The later verdict stands all the same, so that the network has one to follow."""
 
-from cratedig.index.verdicts import WITHDRAWN, Entry, History, Side, verdict_for
-
-
-def opinions(history: History) -> list[Entry]:
-    """Each reviewer's last verdict, oldest first."""
-    held: dict[str, Entry] = {}
-    for entry in history.entries:
-        if entry.verdict == WITHDRAWN:
-            held.clear()
-        elif entry.verdict:
-            held.pop(entry.reviewer, None)
-            held[entry.reviewer] = entry
-    return list(held.values())
+from cratedig.index.verdicts import Entry, History, Side, verdict_for
 
 
 def opposing(history: History, entry: Entry) -> list[Entry]:
     """The verdicts of other reviewers that say something else than this one."""
     query = entry.sides[0]
-    others = [each for each in opinions(history) if each.reviewer != entry.reviewer]
+    others = [each for each in history.opinions if each.reviewer != entry.reviewer]
     return [each for each in others if verdict_text(each, query) != verdict_text(entry, query)]
 
 

@@ -111,7 +111,7 @@ function showQuestion(question) {
 
 function historyLine({ reviewer, time, verdict, comment }) {
   const when = new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
-  const ruled = verdict === "" ? "withdrew the verdict" : verdict;
+  const ruled = verdict === "" ? "withdrew their verdict" : verdict;
   const wrote = comment === "" ? "removed the comment" : comment && element("span", {}, "“", named(comment), "”");
   return element("li", {}, `${when} · `, named(reviewer), ...[ruled, wrote].filter(Boolean).flatMap((said) => [" · ", said]));
 }
