@@ -63,6 +63,8 @@ RESULT_SCHEMA = pa.schema(
 _AFTER_NOTE = RESULT_SCHEMA.names.index("note") + 1
 NETWORK_COLUMNS = [*RESULT_SCHEMA.names[:_AFTER_NOTE], "verdict", *RESULT_SCHEMA.names[_AFTER_NOTE:]]
 
+CERTAINTY = ("threshold", "chance", "audio")  # the columns that say how sure a row is
+
 # What a row says of its passage, as against its two files.
 PASSAGE_SCHEMA = pa.schema(
     RESULT_SCHEMA.field(name)

@@ -1,5 +1,6 @@
-"""Very long files and very many copies: python -m tests.bench.extremes [long] [copies]"""
+"""Very long files, very many copies and a famous break: python -m tests.bench.extremes [long] [copies] [hub]"""
 
+import json
 import shutil
 import sys
 
@@ -15,9 +16,11 @@ from cratedig.index.shard_reader import ShardReader
 from tests.bench import corpora, distractors
 from tests.bench.accuracy import read
 from tests.bench.measure import Session, fresh, table
+from tests.crates import cut, music, name_of, put, sampling
 
 CATALOG = sorted((corpora.music() / "catalog").iterdir())
 COPY_SECONDS = 30
+HUB_SECONDS = 12  # of each song on the break
 
 
 def write_long(path, hours):
@@ -96,6 +99,34 @@ def copies():
     table(rows)
 
 
+def hub():
+    rows, base = [], fresh("hub")
+    put(base / "music/break.flac", music(0), year=1969)
+    for numbers in (range(250), range(250, 1000)):
+        for number in numbers:
+            how = {"semitones": number % 13 / 2 - 3, "level_db": 3, "seconds": HUB_SECONDS}
+            song = sampling(100 + number, cut(music(0), 4, 8), [1, 6], **how)
+            put(base / f"music/{number}.flac", song, year=1985 + number % 40)
+        root = base / str(numbers.stop)
+        with Session() as session:
+            session.run("index", base / "music", "--index", root)
+            spent = session.run("network", "--effort", "fast", "--index", root, "--output", root / "found.csv")
+        found = read(root / "found.csv")
+        (report,) = root.glob("reports/*-network.json")
+        rows.append(
+            {
+                "Songs on one break": numbers.stop,
+                "network CPU s": spent.cpu,
+                "Classifying, s": json.loads(report.read_text())["seconds"]["classify"],
+                "Rows": len(found),
+                "Songs linked to the break": len(
+                    {row["query"] for row in found if name_of(row["track"]) == "break.flac"}
+                ),
+            }
+        )
+    table(rows)
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["long", "copies"]:
+    for part in sys.argv[1:] or ["long", "copies", "hub"]:
         globals()[part]()

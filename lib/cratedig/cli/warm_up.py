@@ -13,9 +13,7 @@ from cratedig.features.spectrogram import SAMPLE_RATE as RATE
 from cratedig.index.fingerprinting import fingerprint_track
 from cratedig.index.shard_writer import write_shard
 from cratedig.index.snapshot import Catalog, Snapshot
-from cratedig.search.catalog_pairs import Member, RecordingSet, match_sets
-from cratedig.search.handle import Index, plan_search
-from cratedig.search.request import Request
+from cratedig.search.handle import Index
 from cratedig.settings import Settings
 from cratedig.storage.sources import list_audio
 
@@ -35,9 +33,7 @@ def warm_up_search() -> None:
         shard = write_shard(folder, "warm-up", rows, recordings, catalog.fingerprint)
         index = Index(folder, Snapshot(Catalog(catalog.fingerprint, catalog.gridhash, shards=(shard,))), settings)
         index.identify([f"{folder}/song.wav", f"{folder}/other.wav"])
-        index.samples([f"{folder}/song.wav", f"{folder}/other.wav"], candidates=3, check_audio=True)
-        everything = RecordingSet(shard, [Member(number, number, None, 1, 0) for number in range(len(recordings))])
-        match_sets(folder, folder, plan_search(index, Request.for_samples()), everything, everything)
+        index.samples([f"{folder}/{name}.wav" for name in ("song", "copy", "other")], candidates=3, check_audio=True)
 
 
 def warm_up_the_rest() -> None:

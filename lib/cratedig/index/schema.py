@@ -63,15 +63,24 @@ MATCHED = pa.schema(
     }
 )
 # `container` is "query" or "track" where one holds the other, as an album does its songs.
+STRETCH = pa.schema(
+    [
+        *(field for field in PASSAGE if field.name != "score"),
+        ("same_recording", pa.bool_()),
+        ("container", pa.string()),
+        ("note", pa.string()),
+    ]
+)
+# `evidence` is null in formats 1 and 2. Where it is not, `score` is only what it came to when the pair was matched.
 EVIDENCE = pa.schema(
     [
         ("query", pa.int64()),
         ("track", pa.int64()),
-        *PASSAGE,
-        ("same_recording", pa.bool_()),
-        ("container", pa.string()),
-        ("note", pa.string()),
+        PASSAGE.field("score"),
+        *STRETCH,
         ("hits", pa.binary()),
+        ("evidence", pa.map_(pa.string(), pa.float64())),
+        ("audio", pa.string()),
     ]
 )
 # With what made each row. Formats 1 and 2 did not record that.

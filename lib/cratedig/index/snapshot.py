@@ -99,6 +99,7 @@ class Network(msgspec.Struct, frozen=True):
     matcher: int = UNRECORDED_MATCHER  # of the run that stored it; each row of evidence has its own
     frame_model: str = ""  # the same
     outdated_sources: int = 0  # recordings with a pair that an earlier matcher or other frames decided
+    scorer: str = ""  # a digest of the weights and the law of chance by which the relations were classified
 
     @property
     def is_by_this_matcher(self) -> bool:

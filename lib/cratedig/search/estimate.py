@@ -6,12 +6,12 @@ from typing import Any
 
 from cratedig.index.files import BLOCK_BYTES, StoredFile
 from cratedig.index.snapshot import Shard
-from cratedig.match.reuse.effort import FOR_FAINT_CLIPS, SMALL_HOURS
+from cratedig.match.reuse.effort import FOR_FAINT_CLIPS
 from cratedig.search import costs
 from cratedig.search.passes import LONGEST_FAINT_SECONDS
 from cratedig.search.plan import SearchPlan
 from cratedig.search.scope import Scope
-from cratedig.search.stages.audio_checks import DOUBT_GROWTH, DOUBTFUL_CHANCE
+from cratedig.search.stages.audio_checks import doubtful_chance
 from cratedig.storage import ObjectInfo
 
 BLOCKS_PER_RECORDING = 2  # of each table: a row group is about a block long, and straddles two
@@ -70,7 +70,7 @@ def _partly(file: StoredFile, recordings: float) -> float:
 
 def _checked_tracks(plan: SearchPlan, scope: Scope, files: int) -> int:
     """Those that chance brings near the threshold, and a true source for each song. A file is read once."""
-    doubtful = DOUBTFUL_CHANCE * max(1.0, plan.catalog_hours / SMALL_HOURS) ** DOUBT_GROWTH
+    doubtful = doubtful_chance(plan)
     each = 1 + doubtful * scope.hours / plan.catalog_hours if scope.hours else 0
     gathered = sum(named.rows.bit_count() for group in scope.groups.values() for named in group)
     return min(math.ceil(files * each), gathered + sum(shard.live_tracks for shard in scope.whole))

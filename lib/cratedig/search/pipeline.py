@@ -23,14 +23,8 @@ Nominate = Callable[[Prepared, Target], Iterable[Row]]
 Verify = Callable[[Prepared, Target, list[Row]], Iterable[Row]]
 
 
-class Mover(Protocol[Rows]):
-    """Holds the queries and the shards, and brings rows to a stage. Spark is one, and a single process another."""
-
-    def in_every_shard(self, prepare: Prepare, stage: Nominate, schema: pa.Schema) -> Rows:
-        """Call the stage for each query and each shard."""
-
-    def in_their_shards(self, rows: Rows, prepare: Prepare, stage: Verify, schema: pa.Schema) -> Rows:
-        """Call the stage on the rows of each `query` and `shard`."""
+class Shuffler(Protocol[Rows]):
+    """Brings rows to a stage that needs nothing else."""
 
     def by(self, key: str, rows: Rows, stage: Stage, schema: pa.Schema) -> Rows:
         """Call the stage on the rows of each value of `key`."""
@@ -42,17 +36,32 @@ class Mover(Protocol[Rows]):
         """Both. A column that one lacks is null there."""
 
 
-def find_candidates(plan: SearchPlan, mover: Mover[Rows]) -> Rows:
-    """From queries to rows of DECIDED. Only the first line's work grows with the catalog."""
+class Mover(Shuffler[Rows], Protocol[Rows]):
+    """Also holds the queries and the shards. Spark is one, and a single process another."""
+
+    def in_every_shard(self, prepare: Prepare, stage: Nominate, schema: pa.Schema) -> Rows:
+        """Call the stage for each query and each shard."""
+
+    def in_their_shards(self, rows: Rows, prepare: Prepare, stage: Verify, schema: pa.Schema) -> Rows:
+        """Call the stage on the rows of each `query`, in any parts, with a target that holds their recordings."""
+
+
+def find_evidence(plan: SearchPlan, mover: Mover[Rows]) -> Rows:
+    """From queries to rows of CANDIDATES. Only the first line's work grows with the catalog."""
     nominees = mover.in_every_shard(partial(prepare, plan), partial(nominate, plan), NOMINEES)
     shortlist = mover.by("query", nominees, partial(keep_best, plan), NOMINEES)
-    candidates = mover.in_their_shards(shortlist, partial(prepare, plan), partial(verify, plan), CANDIDATES)
+    return mover.in_their_shards(shortlist, partial(prepare, plan), partial(verify, plan), CANDIDATES)
+
+
+def find_candidates(plan: SearchPlan, mover: Mover[Rows]) -> Rows:
+    """From queries to rows of DECIDED. `network` takes the same steps, and stores the rows between them."""
+    candidates = find_evidence(plan, mover)
     if plan.check_audio:
         candidates = with_audio_checks(plan, mover, candidates)
     return mover.each(candidates, partial(decide, plan), DECIDED)
 
 
-def with_audio_checks(plan: SearchPlan, mover: Mover[Rows], candidates: Rows) -> Rows:
+def with_audio_checks(plan: SearchPlan, mover: Shuffler[Rows], candidates: Rows) -> Rows:
     """Each file is read once, for all the pairs that it is a side of."""
     requests = mover.each(candidates, partial(audio_checks.request, plan), audio_checks.REQUESTS)
     excerpts = mover.by("uri", requests, partial(audio_checks.read_excerpts, plan), audio_checks.EXCERPTS)

@@ -9,6 +9,7 @@ from cratedig.match.copies.overlap import SHORTEST_SECONDS
 from cratedig.match.copies.relationship import Heard, Kind, Relationship, judge
 from cratedig.match.copies.speed import WIDEST_SEMITONES
 from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.search.stages.prepare import Prepared
 from cratedig.search.targets import Recordings
 
 
@@ -28,9 +29,16 @@ def _is_plain(passage: Passage) -> bool:
     return max(abs(passage.semitones), abs(12 * math.log2(passage.tempo))) <= WIDEST_SEMITONES
 
 
+def heard_query(prepared: Prepared) -> Heard:
+    return Heard(prepared.views[0].peaks, prepared.views[0].seconds, prepared.levels)
+
+
 def stored_recording(reader: Recordings, number: int) -> Heard:
-    levels = next((track["levels"] for track in reader.tracks_of.get(number, ()) if track["levels"]), None)
-    return Heard(reader.recording_peaks(number), float(reader.timeline.seconds[number]), levels)
+    return Heard(reader.recording_peaks(number), float(reader.timeline.seconds[number]), stored_levels(reader, number))
+
+
+def stored_levels(reader: Recordings, number: int) -> bytes | None:
+    return next((track["levels"] for track in reader.tracks_of.get(number, ()) if track["levels"]), None)
 
 
 def relationship_rows(relationship: Relationship, digits: int) -> list[dict[str, Any]]:
@@ -40,8 +48,8 @@ def relationship_rows(relationship: Relationship, digits: int) -> list[dict[str,
     return [row | speed | {"occurrences": [row["query_start"]], "note": describe(relationship)} for row in times]
 
 
-def relationship_evidence(relationship: Relationship, score: float) -> list[dict[str, Any]]:
-    """Rows of schema.EVIDENCE, without `query` and `track`."""
+def relationship_evidence(relationship: Relationship) -> list[dict[str, Any]]:
+    """A row of schema.STRETCH for each shared stretch."""
     container = {Kind.QUERY_CONTAINS: "query", Kind.TRACK_CONTAINS: "track"}.get(relationship.kind)
-    verdict = {"score": round(score, 1), "same_recording": not container, "container": container, "hits": b""}
+    verdict = {"same_recording": not container, "container": container}
     return [row | verdict for row in relationship_rows(relationship, 2)]

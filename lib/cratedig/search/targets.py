@@ -39,6 +39,7 @@ class Loose(NamedTuple):
     peaks: Peaks
     frames: Frames | None
     seconds: float
+    levels: bytes | None = None
 
 
 class LooseRecordings(MemoryCatalog):
@@ -53,8 +54,11 @@ class LooseRecordings(MemoryCatalog):
 
     @cached_property
     def tracks_of(self) -> dict[int, list[dict[str, Any]]]:
-        unknown = dict.fromkeys(("artist", "title", "year", "songs", "levels"))
-        return {number: [{"uri": one.uri, "digest": number, **unknown}] for number, one in enumerate(self._loose)}
+        unknown = dict.fromkeys(("artist", "title", "year", "songs"))
+        return {
+            number: [{"uri": one.uri, "digest": number, "levels": one.levels, **unknown}]
+            for number, one in enumerate(self._loose)
+        }
 
     def fetch_peaks(self, recordings: Iterable[int]) -> None:
         pass

@@ -1,5 +1,6 @@
 """--dry-run: the work that index and network would do, counted exactly, and its cost, estimated."""
 
+import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -10,7 +11,9 @@ from pyspark.sql import functions as F
 from cratedig import storage
 from cratedig.index.progress import Progress, Quiet
 from cratedig.search import costs
-from cratedig.search.handle import Index
+from cratedig.search.handle import Index, plan_search
+from cratedig.search.request import Request
+from cratedig.search.stages.audio_checks import doubtful_chance
 from cratedig.spark.indexing import changes
 from cratedig.spark.indexing.job import IndexRequest, open_for_update
 from cratedig.spark.relations.job import NetworkReport, size_network
@@ -49,8 +52,11 @@ def estimate_network(
     progress: Progress | None = None,
     *,
     refresh: bool = False,
+    check_audio: bool = False,
 ) -> dict[str, Any]:
-    work = refreshing = size_network(spark, index, effort, progress or Progress(), sources, refresh=refresh)
+    work = refreshing = size_network(
+        spark, index, effort, progress or Progress(), sources, refresh=refresh, check_audio=check_audio
+    )
     if work.outdated_sources and not refresh:
         refreshing = size_network(spark, index, effort, Quiet(), sources, refresh=True)
     return {
@@ -61,18 +67,28 @@ def estimate_network(
         "sources": work.sources,
         "tasks": work.tasks,
         "query_hours_times_catalog_hours": work.compared_square_hours,
-        "estimated_core_hours": _core_hours(index, work),
+        "estimated_core_hours": _core_hours(work),
         "outdated_sources": work.outdated_sources,
-        "estimated_core_hours_with_refresh": _core_hours(index, refreshing),
+        "estimated_core_hours_with_refresh": _core_hours(refreshing),
+        **(_audio_reads(index, work) if check_audio else {}),
     }
 
 
-def _core_hours(index: Index, work: NetworkReport) -> float:
-    """The queries are taken to be the new recordings, or all of them where none is new."""
+def _audio_reads(index: Index, work: NetworkReport) -> dict[str, int]:
+    """A query that meets the whole catalog gives about `doubtful_chance` candidates to check. Each has two files."""
+    plan, more = plan_search(index, Request.for_samples(work.effort)), 0
+    if work.tasks:
+        whole_searches = work.compared_square_hours / plan.catalog_hours / (index.snapshot.hours / work.recordings)
+        more = 2 * max(1, math.ceil(whole_searches * doubtful_chance(plan)))
+    return {
+        "files_to_read_for_stored_candidates": work.files_to_check,
+        "estimated_files_to_read_for_new_candidates": min(more, work.recordings - work.files_to_check),
+    }
+
+
+def _core_hours(work: NetworkReport) -> float:
     if not (met := work.query_hours):
         return 0.0
-    cost, square, shards = costs.SEARCH_COSTS[work.effort], work.compared_square_hours, index.snapshot.catalog.shards
-    share = work.fresh_recordings / sum(shard.live_tracks for shard in shards) or 1.0
-    hours = min(met, max(met / len(shards), share * index.snapshot.hours))
-    verifying = cost.verifying_core_hours(hours, square / hours, met / hours)
+    cost, square, hours = costs.SEARCH_COSTS[work.effort], work.compared_square_hours, work.verified_hours or met
+    verifying = cost.verifying_core_hours(hours, square / hours, shards=1)  # its nominees are brought to a query
     return cost.core_hours(met, square) + verifying + cost.loading_core_hours(work.tasks * square / met)

@@ -31,7 +31,7 @@ QUERIES_PER_TASK = 200  # where the rows of each query, or of each of its few ca
 
 @dataclass(frozen=True)
 class OnSpark:
-    """The part of a `pipeline.Mover` that does not depend on where the queries come from."""
+    """A `pipeline.Shuffler` whose rows are DataFrames."""
 
     spark: SparkSession
     count: int  # of the queries

@@ -17,7 +17,7 @@ from cratedig.index.runs import leased_run
 from cratedig.index.shard_writer import edit_shard
 from cratedig.index.snapshot import commit
 from cratedig.index.upkeep import compact, remove
-from cratedig.search.catalog_pairs import MOST_RELEASES
+from cratedig.search.releases import MOST_RELEASES
 from cratedig.spark.relations.job import update_network
 from tests.crates import add_tracks, cut, music, name_of, put, sampling
 

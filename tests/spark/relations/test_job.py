@@ -9,12 +9,14 @@ from cratedig import storage
 from cratedig.demo.synthesis import overlay
 from cratedig.index.progress import Progress
 from cratedig.index.upkeep import compact, remove
+from cratedig.results import PASSAGE_SCHEMA
 from cratedig.spark.estimates import estimate_network
 from cratedig.spark.relations import job
 from cratedig.spark.relations.job import stored_relations, update_network
 from tests.crates import RATE, add_tracks, cut, music, name_of, put, sampling
 
 BREAK = cut(music(0), 4, 9)
+VERIFYING_TASKS = 2
 RELATIONS = {
     ("first", "samples", "source"),
     ("second", "samples", "source"),
@@ -39,8 +41,9 @@ def history(tmp_path_factory):
     put(folder / "music/copy.flac", music(1), year=1999)
     put(folder / "music/undated.flac", overlay(music(82), cut(music(1), 10, 14), [5, 9], 0, RATE))
     add_tracks(folder / "index", [folder / "music"], shard_hours=0.012)
+    sampled = cratedig.open_index(folder / "index").samples(folder / "music/third.flac")
     shutil.rmtree(folder / "music")  # the network reads no audio
-    return folder
+    return folder, next(row for row in sampled if name_of(row.track) == "first.flac")
 
 
 def relations(spark, root):
@@ -55,7 +58,7 @@ def update(spark, root):
 
 
 def test_relations_are_stored_resumed_and_kept_current(spark, history, tmp_path, monkeypatch):
-    root = history / "index"
+    root, sampled = history[0] / "index", history[1]
     estimate = estimate_network(spark, cratedig.open_index(root), None)
 
     def die(*_):
@@ -65,7 +68,7 @@ def test_relations_are_stored_resumed_and_kept_current(spark, history, tmp_path,
         patch.setattr(job, "write_parts", die)
         update(spark, root)
     saved = list(storage.list_objects(f"{root}/work"))
-    assert len(saved) == estimate["tasks"] and cratedig.open_index(root).snapshot.network is None
+    assert len(saved) == estimate["tasks"] + VERIFYING_TASKS and cratedig.open_index(root).snapshot.network is None
 
     def commit_if_nothing_was_redone(*arguments, real=job.commit, **parts):
         assert list(storage.list_objects(f"{root}/work")) == saved
@@ -78,6 +81,8 @@ def test_relations_are_stored_resumed_and_kept_current(spark, history, tmp_path,
     assert found.keys() == RELATIONS
     row = found["first", "samples", "source"]
     assert (row.semitones, row["count"], row.year, round(row.track_start)) == (pytest.approx(2, abs=0.05), 2, 1970, 4)
+    same = (*PASSAGE_SCHEMA.names, "threshold", "chance")
+    assert [found["third", "samples", "first"][name] for name in same] == [getattr(sampled, name) for name in same]
     assert (first.fresh_recordings, first.relations["samples"]) == (7, 3)
 
     compact(cratedig.open_index(root))

@@ -7,9 +7,9 @@ import cratedig.spark
 from cratedig.demo.synthesis import overlay, repitch
 from cratedig.errors import CratedigError
 from cratedig.index.progress import Progress
-from cratedig.results import BACKWARDS_NOTE
+from cratedig.results import BACKWARDS_NOTE, CONFIRMED, UNAVAILABLE
 from cratedig.spark.estimates import estimate_network
-from cratedig.spark.relations.job import stored_relations, update_network
+from cratedig.spark.relations.job import update_network
 from cratedig.spark.relations.sources import named_tracks
 from tests.crates import RATE, add_tracks, cut, music, name_of, put, sampling
 
@@ -52,8 +52,20 @@ def test_chosen_sources_are_searched_alone_and_the_rest_later(spark, tmp_path):
     )
     report = update_network(spark, strict, None, Progress())
     assert (report.tasks, report.relations) == (0, {})
-    assert update_network(spark, index, "fast", Progress()).tasks == 0  # a higher effort serves a lower one
-    assert len(edges(stored_relations(spark, cratedig.open_index(index.uri)))) == 2
+
+    # Neither do a lower effort, a looser rate and a check of the audio. A file that is gone keeps its row.
+    (tmp_path / "music/theirs.flac").unlink()
+    looser = cratedig.open_index(index.uri, settings=cratedig.load_settings(overrides=["search.false_alarm_rate=0.01"]))
+    work = estimate_network(spark, looser, "fast", check_audio=True)
+    assert (work["tasks"], work["estimated_files_to_read_for_new_candidates"]) == (0, 0)
+    assert work["files_to_read_for_stored_candidates"] == 4
+    rows = {
+        name_of(row.query): row
+        for row in cratedig.spark.network(spark, looser, effort="fast", check_audio=True).collect()
+    }
+    assert {name: row.audio for name, row in rows.items()} == {"first.flac": CONFIRMED, "second.flac": UNAVAILABLE}
+    _, sampled, *_ = looser.samples(tmp_path / "music/first.flac", effort="deep", check_audio=True)
+    assert (rows["first.flac"].score, rows["first.flac"].threshold) == (sampled.score, sampled.threshold)
 
 
 def test_sources_are_named_by_path_folder_glob_list_or_table(spark, tmp_path, caplog):

@@ -1,7 +1,7 @@
 import click
 
 from cratedig.cli.job import Job
-from cratedig.cli.options import EFFORTS, dry_run_option, index_option, job_command, output_option
+from cratedig.cli.options import EFFORTS, check_audio_option, dry_run_option, index_option, job_command, output_option
 from cratedig.cli.wording import count, print_facts
 
 
@@ -21,6 +21,7 @@ from cratedig.cli.wording import count, print_facts
 @click.option(
     "--refresh", is_flag=True, help="Also match again the pairs that an earlier matcher or other frames decided."
 )
+@check_audio_option
 @output_option
 @dry_run_option
 @job_command
@@ -30,12 +31,13 @@ def command(
     effort: str | None,
     sources: tuple[str, ...],
     refresh: bool,
+    check_audio: bool,
     output: str | None,
     dry_run: bool,
 ) -> None:
     """Match the catalog against itself and store who sampled whom.
 
-    Reads no audio. A later run matches only the pairs that involve a new or changed track.
+    Reads no audio without --check-audio. A later run matches only the pairs that involve a new or changed track.
     """
     from cratedig.spark.estimates import estimate_network
     from cratedig.spark.output import write_dataframe
@@ -45,11 +47,13 @@ def command(
     check_output(output)
     index = job.open_index(index_uri)
     if dry_run:
-        estimate = estimate_network(job.spark, index, effort, sources, job.progress, refresh=refresh)
+        estimate = estimate_network(
+            job.spark, index, effort, sources, job.progress, refresh=refresh, check_audio=check_audio
+        )
         job.progress.finish()
         print_facts(estimate)
         return
-    report = update_network(job.spark, index, effort, job.progress, sources, refresh=refresh)
+    report = update_network(job.spark, index, effort, job.progress, sources, refresh=refresh, check_audio=check_audio)
     relations = ", ".join(f"{pairs:,} {relation}" for relation, pairs in report.relations.items()) or "none"
     job.say(
         f"Matched {count(report.fresh_recordings, 'new recording')} at {report.effort} effort. Relations: {relations}."

@@ -34,16 +34,21 @@ DOUBTFUL_CHANCE = 3.0  # a candidate is checked if fewer unrelated tracks than t
 DOUBT_GROWTH = 0.4  # a search costs more in a larger catalog and affords more checks, by this power of its hours
 
 
-def is_worth_checking(plan: SearchPlan, candidate: Row) -> bool:
-    """This does not depend on the false-alarm rate, so neither does the score."""
+def doubtful_chance(plan: SearchPlan) -> float:
+    return float(DOUBTFUL_CHANCE * max(1.0, plan.catalog_hours / SMALL_HOURS) ** DOUBT_GROWTH)
+
+
+def is_due(plan: SearchPlan, candidate: Row) -> bool:
+    """Whether it is unchecked and worth a check. The false-alarm rate plays no part, so it has none in the score."""
+    if candidate.get("audio") not in (None, UNAVAILABLE):
+        return False
     points = score(dict(candidate["evidence"]), plan.weights)
-    most = DOUBTFUL_CHANCE * max(1.0, plan.catalog_hours / SMALL_HOURS) ** DOUBT_GROWTH
-    return points >= LISTED_SCORE and plan.chance.expected(points, candidate["query_seconds"]) <= most
+    return points >= LISTED_SCORE and plan.chance.expected(points, candidate["query_seconds"]) <= doubtful_chance(plan)
 
 
 def request(plan: SearchPlan, candidates: Iterable[Row]) -> Iterator[Row]:
     for row in candidates:
-        if row.get("audio") in (None, UNAVAILABLE) and is_worth_checking(plan, row):
+        if is_due(plan, row):
             in_query, in_track = ([list(span) for span in spans] for spans in check.spans(claim_of(row)))
             yield {"place": row["place"], "uri": row["query"], "role": "query", "spans": in_query}
             yield {"place": row["place"], "uri": row["track"], "role": "track", "spans": in_track}

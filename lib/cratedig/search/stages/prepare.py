@@ -25,6 +25,7 @@ View = tuple[Peaks, Frames]
 class Prepared(NamedTuple):
     name: str
     views: list[Query]  # the query as it is, and perhaps its left minus right
+    levels: bytes | None = None  # of a stored recording, for saying how a copy differs
 
 
 def read_query(plan: SearchPlan, info: ObjectInfo) -> tuple[float, bytes]:
@@ -39,7 +40,7 @@ def prepare(plan: SearchPlan, row: Row) -> Prepared:
     """`row` has `query`, `seconds` and `features`. The work is done as the stages ask for it."""
     views = enumerate(unpack_views(row["features"]))
     queries = [Query(*view, row["seconds"], plan.query_ranks, plan.question, bool(number)) for number, view in views]
-    return Prepared(row["query"], queries)
+    return Prepared(row["query"], queries, row.get("levels"))
 
 
 def pack_views(views: list[View]) -> bytes:

@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from cratedig.index import schema
 from cratedig.index.songs import tags_at
-from cratedig.match.copies.relationship import Heard
 from cratedig.match.copies.versions import pack_checked_peaks
 from cratedig.match.reuse.decide.score import score
 from cratedig.match.reuse.describe.peak_passages import Passage
@@ -15,7 +14,7 @@ from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.compare import LISTED_SCORE, Candidate, compare
 from cratedig.results import BACKWARDS_NOTE
 from cratedig.search.plan import Row, SearchPlan
-from cratedig.search.same_recording import relationship_of
+from cratedig.search.same_recording import heard_query, relationship_evidence, relationship_of
 from cratedig.search.stages.prepare import Prepared
 from cratedig.search.targets import Target
 
@@ -34,6 +33,8 @@ CANDIDATES = pa.schema(
         ("hits", pa.binary()),  # the places of the query's peaks that the passage accounts for
         ("checked_peaks", pa.binary()),  # for telling versions of a recording apart
         ("spare", pa.bool_()),
+        # Null unless the two are copies or one holds the other. The stretches go with the pair's best row alone.
+        ("relationship", pa.list_(pa.struct(schema.STRETCH))),
     ]
 )
 TRACKS_AT_ONCE = 64  # they share the query's probes, and each takes about a megabyte
@@ -44,12 +45,15 @@ def verify(plan: SearchPlan, prepared: Prepared, target: Target, nominees: list[
     query, spares = prepared.views[0], {row["recording"] for row in nominees if row["spare"]}
     for number, track, candidates in compared(plan, prepared, target, nominees):
         passages = [one.passage for one in candidates if score(one.evidence, plan.weights) >= LISTED_SCORE]
-        # A song that is itself in the catalog must not hide its sources.
-        is_itself = plan.question.of_sources and relationship_of(
-            Heard(query.peaks, query.seconds), target.recordings, number, passages
-        )
+        relationship = None
+        if plan.question.of_sources:
+            relationship = relationship_of(heard_query(prepared), target.recordings, number, passages)
+        best = max(candidates, key=lambda one: (not one.evidence.get("noise"), score(one.evidence, plan.weights)))
         for place, (passage, evidence) in enumerate(candidates):
-            row = passage_row(passage, with_hits=not is_itself and "side" not in evidence)
+            # A song that is itself in the catalog must not hide its sources.
+            row = passage_row(passage, with_hits=not relationship and "side" not in evidence)
+            if relationship:
+                row["relationship"] = relationship_evidence(relationship) if evidence is best.evidence else []
             row |= {"query": prepared.name, "query_seconds": query.seconds, "evidence": evidence}
             if not plan.question.by_frames and passage in passages:
                 row["checked_peaks"] = pack_checked_peaks(query.peaks, track.peaks, passage)

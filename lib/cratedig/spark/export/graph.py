@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from cratedig.results import CERTAINTY
 from cratedig.search.handle import Index
 from cratedig.settings.graph import GraphSettings
 from cratedig.spark.caching import checkpointed
@@ -24,8 +25,7 @@ PASSAGE = (
     *("score", "query", "track", "query_start", "query_end", "track_start", "track_end"),
     *("semitones", "tempo", "count", "occurrences", "note"),
 )
-CERTAINTY = ("threshold", "chance", "audio")  # these follow `verdict`, so that released columns keep their places
-EVIDENCE = (*PASSAGE, *CERTAINTY)
+EVIDENCE = (*PASSAGE, *CERTAINTY)  # the latter follow `verdict`, so that released columns keep their places
 MOST_PASSAGES = 20  # of evidence on one edge; two prolific artists can share thousands
 DIRECTED = ("samples", "replayed")
 LAST_YEAR = 9999  # an undated copy is never the earliest

@@ -45,10 +45,14 @@ def distinct_recordings(index: Index, tracks: DataFrame) -> DataFrame:
     return marked.groupBy("digest").agg(first, place).select("digest", "first.*", "place.*")
 
 
+def block_seconds(index: Index) -> float:
+    return min(BLOCK_SECONDS, max(SHORTEST_BLOCK_SECONDS, index.snapshot.hours * 3600 / BLOCKS))
+
+
 def make_sets(index: Index, recordings: DataFrame, shards: Sequence[Shard], *, whole: bool) -> DataFrame:
     """RECORDING_SETS, from the distinct recordings in these shards. Without shards they can be counted."""
     by_name = {shard.name: shard for shard in shards}
-    block_seconds = min(BLOCK_SECONDS, max(SHORTEST_BLOCK_SECONDS, index.snapshot.hours * 3600 / BLOCKS))
+    longest = block_seconds(index)
 
     def summary(rows: list[Row]) -> Row:
         members = [Member(*(row[name] for name in Member.__struct_fields__)) for row in rows]
@@ -68,7 +72,7 @@ def make_sets(index: Index, recordings: DataFrame, shards: Sequence[Shard], *, w
         filled: Counter[bool] = Counter()
         for row in rows:
             is_due = row["fresh"] or row["reopened"]
-            blocks.setdefault((is_due, int(filled[is_due] // block_seconds)), []).append(row)
+            blocks.setdefault((is_due, int(filled[is_due] // longest)), []).append(row)
             filled[is_due] += row["seconds"]
         yield from map(summary, [rows] if whole else blocks.values())
 

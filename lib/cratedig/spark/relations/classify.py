@@ -1,8 +1,6 @@
 """From evidence that two recordings share audio to what that means. docs/network.md lists the relations."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
@@ -10,18 +8,20 @@ from pyspark.sql import functions as F
 
 from cratedig.index import schema
 from cratedig.match.copies.notes import EXACT_COPY
-from cratedig.match.reuse.effort import EFFORTS
-from cratedig.results import OUTDATED_NOTE, RESULT_SCHEMA
+from cratedig.results import CERTAINTY, OUTDATED_NOTE, RESULT_SCHEMA
+from cratedig.search.hubs import without_crowds
 from cratedig.search.plan import SearchPlan
-from cratedig.search.stages.describe import find_redundant
+from cratedig.search.stored_evidence import matches_of
 from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
 from cratedig.spark.relations.turning import turned_where
 from cratedig.spark.tasks import Row, cores, map_groups
 
-SOUND = pa.schema([field for field in schema.EVIDENCE if field.name != "hits"])
-PASSAGE = schema.PASSAGE.names
+SOUND = pa.schema(
+    [*map(schema.EVIDENCE.field, ("query", "track", "score")), *schema.STRETCH, *map(RESULT_SCHEMA.field, CERTAINTY)]
+)
+PASSAGE = [*schema.PASSAGE.names, *CERTAINTY]
 # A shift between two songs that is the difference of their shifts from a source, to within this, is that source's.
 SAME_SEMITONES = 0.3
 SLACK_SECONDS = 0.5
@@ -55,16 +55,12 @@ def classify(
 
 
 def _sound_evidence(evidence: DataFrame, recordings: DataFrame, plan: SearchPlan) -> DataFrame:
-    """What still reaches the threshold of a catalog this large, and does not merely repeat a stronger passage."""
-    plans = {name: replace(plan, effort=effort) for name, effort in EFFORTS.items()}
+    """The rows that are matches by today's weights, in a catalog this large."""
 
-    def sift(rows: list[Row]) -> Iterator[Row]:
-        rows = [row for row in rows if row["score"] >= round(plans[row["effort"]].threshold(row["seconds"]), 1)]
-        return (
-            row for row, is_redundant in zip(rows, find_redundant(rows, by_year=True), strict=True) if not is_redundant
-        )
+    def sift(rows: list[Row]) -> list[Row]:
+        return without_crowds(matches_of(plan, rows))
 
-    queries = recordings.select(F.col("digest").alias("query"), "seconds")
+    queries = recordings.select(F.col("digest").alias("query"), F.col("seconds").alias("query_seconds"))
     sources = recordings.select(F.col("digest").alias("track"), "year")
     described = evidence.join(queries, "query", "inner").join(sources, "track", "inner")
     return map_groups(described, "query", sift, SOUND, cores(evidence.sparkSession))
@@ -149,13 +145,10 @@ def _exact_copies(recordings: DataFrame, tracks: DataFrame) -> DataFrame:
     earliest = recordings.select("digest", F.col("uri").alias("track"))
     copies = tracks.join(earliest, "digest", "inner").where(F.col("uri") != F.col("track"))
     start, end = F.lit(0.0), F.round("seconds", 2)
-    whole = dict(
-        zip(
-            PASSAGE,
-            [F.lit(None).cast("double"), start, end, start, end, start, F.lit(1.0), F.array(start)],
-            strict=True,
-        )
-    )
+    whole = {name: F.lit(None).cast("double") for name in ("score", "threshold", "chance")}
+    whole |= {"query_start": start, "query_end": end, "track_start": start, "track_end": end}
+    whole |= {"semitones": F.lit(0.0), "tempo": F.lit(1.0), "occurrences": F.array(start)}
+    whole["audio"] = F.lit(None).cast("string")
     return copies.withColumns(whole).select(
         F.col("uri").alias("query"),
         "track",
@@ -170,8 +163,4 @@ def _result_table(relations: DataFrame, tracks: DataFrame) -> DataFrame:
     scored = relations.withColumn("best", F.max("score").over(Window.partitionBy("query", "track")))
     rank = F.dense_rank().over(Window.partitionBy("query").orderBy(F.desc_nulls_first("best"), "track"))
     filled = {"match": F.lit(True), "rank": rank, "count": F.size("occurrences")}
-    filled |= {
-        name: F.lit(None).cast(kind)
-        for name, kind in (("threshold", "double"), ("chance", "double"), ("audio", "string"))
-    }
     return scored.withColumns(filled).join(tags, "track", "inner").withColumns(song_tags()).select(*RESULT_SCHEMA.names)

@@ -1,13 +1,11 @@
 """The network job: match the catalog against itself, from stored peaks, and commit the relations."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 
-import msgspec
-import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -17,9 +15,9 @@ from cratedig.index import schema
 from cratedig.index.progress import Progress, Quiet
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Network, Shard, commit
+from cratedig.match.reuse.decide.significance import CHANCE_SCALE
 from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.results import RESULT_SCHEMA
-from cratedig.search.catalog_pairs import RecordingSet, match_sets
 from cratedig.search.handle import (
     Index,
     Sources,
@@ -29,16 +27,21 @@ from cratedig.search.handle import (
     say_what_is_lacking,
     source_list,
 )
+from cratedig.search.pipeline import find_evidence
 from cratedig.search.request import Request
+from cratedig.search.stored_evidence import worth_storing
 from cratedig.spark.caching import cached, checkpointed
+from cratedig.spark.moving import OnSpark
+from cratedig.spark.relations import audio
 from cratedig.spark.relations.blocks import distinct_recordings, make_sets, pair_sets
 from cratedig.spark.relations.classify import classify
 from cratedig.spark.relations.evidence import all_outdated, evidence_in_use, merge_evidence, stored_evidence
 from cratedig.spark.relations.ledger import SEARCHED, Demand, close_ledger, next_generation, open_ledger
+from cratedig.spark.relations.moving import StoredOnSpark
 from cratedig.spark.relations.sources import gather, grouped, named_tracks
 from cratedig.spark.relations.verdicts import anchor_verdicts, with_verdicts
 from cratedig.spark.tables import live_tracks, read_parts, write_parts
-from cratedig.spark.tasks import MOST_TASKS, Batches, map_batches, new_tally, plain_errors, rows_of, watching
+from cratedig.spark.tasks import frame_of, plain_errors
 
 DEFAULT_EFFORT = "normal"
 
@@ -57,29 +60,35 @@ class NetworkReport:
     relations: dict[str, int] = field(default_factory=dict)
     reopened_recordings: int = 0  # matched again, since releases that stood for them have gone or changed
     outdated_sources: int = 0  # those that only a refresh brings up to date; after the run, or before a dry one
+    recordings: int = 0
+    verified_hours: float = 0.0  # of the queries that meet any shard, each counted once
+    files_to_check: int = 0  # for the stored candidates; only a dry run counts them
 
 
-def network(spark: SparkSession, index: Index, *, effort: str | None = None) -> DataFrame:
+def network(spark: SparkSession, index: Index, *, effort: str | None = None, check_audio: bool = False) -> DataFrame:
     """Bring the stored relations up to date, and give them as a result table.
 
     `effort` is by default that of the last run over all sources, or "normal". A higher one matches every pair again.
+    `check_audio` reads the files of the candidates that have not been checked, and stores what they say.
     """
-    update_network(spark, index, effort, Progress())
+    update_network(spark, index, effort, Progress(), check_audio=check_audio)
     return stored_relations(spark, open_index(index.uri, settings=index.settings))
 
 
-def samples_of(spark: SparkSession, index: Index, sources: Sources, *, effort: str | None = None) -> DataFrame:
+def samples_of(
+    spark: SparkSession, index: Index, sources: Sources, *, effort: str | None = None, check_audio: bool = False
+) -> DataFrame:
     """Like `network`, but look only for samples of the tracks that `sources` name, and give only their relations."""
-    update_network(spark, index, effort, Progress(), source_list(sources))
+    update_network(spark, index, effort, Progress(), source_list(sources), check_audio=check_audio)
     return relations_of(spark, open_index(index.uri, settings=index.settings), source_list(sources))
 
 
 def refresh_network(
-    spark: SparkSession, index: Index, sources: Sources = (), *, effort: str | None = None
+    spark: SparkSession, index: Index, sources: Sources = (), *, effort: str | None = None, check_audio: bool = False
 ) -> DataFrame:
     """Like `network`, or with `sources` like `samples_of`, but also match the outdated pairs again."""
     named = source_list(sources)
-    update_network(spark, index, effort, Progress(), named, refresh=True)
+    update_network(spark, index, effort, Progress(), named, refresh=True, check_audio=check_audio)
     index = open_index(index.uri, settings=index.settings)
     return relations_of(spark, index, named) if named else stored_relations(spark, index)
 
@@ -134,12 +143,13 @@ def update_network(
     sources: Sequence[str] = (),
     *,
     refresh: bool = False,
+    check_audio: bool = False,
 ) -> NetworkReport:
     """Match the pairs that are due, and with `refresh` the outdated ones too."""
     with plain_errors(), leased_run(index.uri, "network") as run, ExitStack() as caches:
         index = open_index(index.uri, settings=index.settings)
         anchor_verdicts(spark, index)
-        report = _Matching(spark, index, effort, sources, refresh, progress, caches).apply(run, progress)
+        report = _Matching(spark, index, effort, sources, refresh, progress, caches).apply(run, progress, check_audio)
         run.write_report(report, index.settings)
         return report
 
@@ -152,10 +162,17 @@ def size_network(
     sources: Sequence[str] = (),
     *,
     refresh: bool = False,
+    check_audio: bool = False,
 ) -> NetworkReport:
     """The work that `update_network` would do."""
     with plain_errors(), ExitStack() as caches:
-        return _Matching(spark, index, effort, sources, refresh, progress, caches).plan_tasks(None)[1]
+        matching = _Matching(spark, index, effort, sources, refresh, progress, caches)
+        report = matching.plan_tasks(None)[1]
+        return replace(report, files_to_check=matching.files_to_check()) if check_audio else report
+
+
+def _digest(values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
 class _Matching:
@@ -176,34 +193,41 @@ class _Matching:
         self.effort, self.has_sources = effort or usual, bool(named)
         self.default_effort = usual if named else self.effort
         self.plan = plan_search(index, Request.for_samples(self.effort))
+        self.scorer = _digest((self.plan.weights, self.plan.chance, CHANCE_SCALE))
         self.demand = Demand(self.effort, self.rate, refresh)
         self.tracks = self._cache(live_tracks(spark, index))
         self.earlier = stored_evidence(spark, index)
         ledger = open_ledger(index, distinct_recordings(index, self.tracks), self.earlier, self.demand)
         self.recordings = self._with_chosen(ledger, named, progress)
         self.totals = self.recordings.agg(
+            F.count("*").alias("recordings"),
             F.coalesce(F.max("added"), F.lit(0)).alias("latest"),
             F.min(F.when(F.col("chosen"), F.col("searched"))).alias("least_searched"),
             F.count_if(F.col("chosen") & F.col("outdated")).alias("outdated"),
             *(F.count_if(name).alias(name) for name in ("fresh", "reopened", "upgraded", "chosen")),
         ).collect()[0]
 
-    def apply(self, run: Run, progress: Progress) -> NetworkReport:
+    def apply(self, run: Run, progress: Progress, check_audio: bool) -> NetworkReport:
         base = self.index.snapshot
-        if base.network and self._is_current(base.network):
+        if base.network and self._is_current(base.network) and not (check_audio and self.files_to_check()):
             counts, outdated = base.network.counts, base.network.outdated_sources
             return NetworkReport(base.number, self.effort, relations=counts, outdated_sources=outdated)
         say_what_is_lacking(self.index, self.plan.question, progress)
-        purpose = hashlib.sha256(repr((self.effort, self.rate, MATCHER_VERSION, FRAME_MODEL)).encode()).hexdigest()[:16]
+        purpose = _digest((self.effort, self.index.settings.search.catalog_hours, MATCHER_VERSION, FRAME_MODEL))
         folder = storage.join(run.root, "work", f"network-{purpose}")
         with run.timing("plan"):
             progress.start("Planning")
             pairs, report = self.plan_tasks(run)
         with run.timing("match"):
             found = self._match(pairs, report.tasks, folder, progress)
+            evidence = self._cache(merge_evidence(self.earlier, found, self.recordings, self.effort))
+        if check_audio:
+            with run.timing("check audio"):
+                mover = OnSpark(self.spark, self.totals.recordings, progress, self.caches)
+                evidence = self._cache(audio.checked(self.plan, mover, evidence, self.recordings))
         with run.timing("classify"):
             progress.start("Classifying")
-            stored = self._store(run, found)
+            stored = self._store(run, evidence)
         report.snapshot = commit(run.root, base, run.name, network=stored).number
         report.committed, report.relations, report.outdated_sources = True, stored.counts, stored.outdated_sources
         storage.delete(info.uri for info in storage.list_objects(folder))
@@ -223,19 +247,24 @@ class _Matching:
         sources = self.recordings.where("chosen")
         targets = self._gathered(sources, run) if self.has_sources else (sources, shards)
         pairs = pair_sets(self._cache(blocks), self._cache(make_sets(self.index, *targets, whole=True)))
-        square = F.sum(F.col("query_seconds") * F.col("track_seconds"))
-        tasks, seconds, square_seconds = pairs.agg(F.count("*"), F.sum("query_seconds"), square).collect()[0]
+        met = pairs.groupBy(F.xxhash64("queries"), "query_seconds").agg(
+            F.count("*").alias("tasks"), F.sum("track_seconds").alias("track_seconds")
+        )
+        weighted = (F.sum(F.col("query_seconds") * by) for by in (F.lit(1), F.col("tasks"), F.col("track_seconds")))
+        tasks, verified_seconds, seconds, square_seconds = met.agg(F.sum("tasks"), *weighted).collect()[0]
         return pairs, NetworkReport(
             self.index.snapshot.number,
             self.effort,
             fresh_recordings=totals.fresh,
             upgraded_recordings=totals.upgraded if self.demand.refresh else 0,
             sources=totals.chosen,
-            tasks=tasks,
+            tasks=tasks or 0,
             query_hours=round((seconds or 0) / 3600, 4),
             compared_square_hours=round((square_seconds or 0) / 3600**2, 4),
             reopened_recordings=totals.reopened,
             outdated_sources=totals.outdated,
+            recordings=totals.recordings,
+            verified_hours=round((verified_seconds or 0) / 3600, 4),
         )
 
     def _gathered(self, sources: DataFrame, run: Run | None) -> tuple[DataFrame, Sequence[Shard]]:
@@ -249,33 +278,24 @@ class _Matching:
 
     def _is_current(self, stored: Network) -> bool:
         """Whether a run would match nothing and store the same again."""
-        then = stored.edition, stored.effort, stored.false_alarm_rate, stored.false_alarm_budget
-        now = self.index.snapshot.catalog.edition, self.default_effort, self.rate, self.budget
+        then = stored.edition, stored.effort, stored.false_alarm_rate, stored.false_alarm_budget, stored.scorer
+        now = self.index.snapshot.catalog.edition, self.default_effort, self.rate, self.budget, self.scorer
         return then == now and stored.is_by_this_matcher and (self.totals.least_searched or 0) >= self.totals.latest
 
     def _match(self, pairs: DataFrame, tasks: int, folder: str, progress: Progress) -> DataFrame:
         """The rows of schema.EVIDENCE that the tasks find."""
-        root, plan, tally = self.index.uri, self.plan, new_tally(self.spark)
+        if not tasks:
+            return frame_of(self.spark, [], schema.EVIDENCE)
+        work = self.index, self.recordings, pairs, tasks, folder
+        mover = StoredOnSpark(self.spark, self.totals.recordings, progress, self.caches, *work)
+        return mover.each(find_evidence(self.plan, mover), partial(worth_storing, self.plan), schema.EVIDENCE)
 
-        def match(batches: Batches) -> Iterator[pa.RecordBatch]:
-            for pair in rows_of(batches):
-                queries, tracks = (
-                    msgspec.msgpack.decode(pair[side], type=RecordingSet) for side in ("queries", "tracks")
-                )
-                yield from match_sets(root, folder, plan, queries, tracks).to_batches()
-                tally.add(Counter(tasks=1, seconds=round(pair["query_seconds"])))
+    def files_to_check(self) -> int:
+        """How many files the stored candidates need read, of those that the run will not replace."""
+        kept = merge_evidence(self.earlier, frame_of(self.spark, [], schema.EVIDENCE), self.recordings, self.effort)
+        return audio.count_files(audio.due_for_check(self.plan, audio.with_places(kept), self.recordings))
 
-        evidence = map_batches(
-            pairs.repartition(max(1, min(tasks, MOST_TASKS))).sortWithinPartitions("shard"), match, schema.EVIDENCE
-        )
-        evidence = self._cache(evidence)
-        progress.start("Matching", tasks, "blocks")
-        with watching(tally, progress, "tasks"):
-            evidence.count()
-        return evidence
-
-    def _store(self, run: Run, found: DataFrame) -> Network:
-        evidence = self._cache(merge_evidence(self.earlier, found, self.recordings, self.effort))
+    def _store(self, run: Run, evidence: DataFrame) -> Network:
         stored = write_parts(evidence, run.root, "evidence", run.name, schema.STORED_EVIDENCE, evidence.count())
         # Reading it back cuts the lineage, so that losing an executor now costs no matching.
         evidence = read_parts(self.spark, run.root, stored, schema.STORED_EVIDENCE)
@@ -306,6 +326,7 @@ class _Matching:
             matcher=MATCHER_VERSION,
             frame_model=FRAME_MODEL,
             outdated_sources=outdated,
+            scorer=self.scorer,
         )
 
     def _cache(self, frame: DataFrame) -> DataFrame:

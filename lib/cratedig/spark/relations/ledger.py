@@ -13,8 +13,8 @@ from pyspark.sql import functions as F
 
 from cratedig.index import schema
 from cratedig.index.snapshot import UNRECORDED_MATCHER, Network
-from cratedig.search.catalog_pairs import MOST_RELEASES
 from cratedig.search.handle import Index
+from cratedig.search.releases import MOST_RELEASES
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.tables import read_parts
 
@@ -22,6 +22,7 @@ from cratedig.spark.tables import read_parts
 SEARCHED = {"fast": "searched_fast", "normal": "searched_normal", "deep": "searched_deep"}
 # Formats 1 and 2 have one such column, for the effort of the whole network.
 MATCHED_IN_ANY_FORMAT = schema.MATCHED.append(pa.field("searched", pa.int32()))
+ANY_RATE = 1.0  # as the `false_alarm_rate` of a search: no rate steered what it stored
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def open_ledger(index: Index, recordings: DataFrame, evidence: DataFrame, demand
         "reopened": reopened,
         "upgraded": F.coalesce(reframed & F.col("frames"), F.lit(False)),
     }
-    # Evidence is kept from the threshold up, so it serves a stricter rate and not a looser one.
+    # Formats 1 and 2 kept evidence from the threshold up, so theirs serves a stricter rate and not a looser one.
     too_strict = F.col("false_alarm_rate") < demand.false_alarm_rate
     starts_over = too_strict | (F.col("outdated") & F.lit(demand.refresh))
     searched = F.when(starts_over, 0).otherwise(F.col(SEARCHED[demand.effort]))
@@ -79,7 +80,7 @@ def close_ledger(ledger: DataFrame, demand: Demand, generation: int, latest: int
     was_due = F.col("chosen") & (F.col("searched") < latest)
     started_over = F.col("searched") == 0
     higher = efforts_above(demand.effort)
-    rate = F.lit(demand.false_alarm_rate)
+    rate = F.lit(ANY_RATE)
     after = {
         **{
             name: F.least(name, "searched") if effort in higher else F.lit(generation)

@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.index.verdicts import KEPT_NOTE, Entry, VerdictLog, histories, loose_files
-from cratedig.results import NETWORK_COLUMNS, PASSAGE_SCHEMA
+from cratedig.results import CERTAINTY, NETWORK_COLUMNS, PASSAGE_SCHEMA
 from cratedig.search.handle import Index
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
@@ -33,7 +33,7 @@ RULINGS = pa.schema(
 )
 SIDES = ("query", "track")
 LINKS = ("samples", "undirected", "shared_source")
-ROW = ("query", "track", "query_node", "track_node", *PASSAGE_SCHEMA.names, "relation", "verdict")
+ROW = ("query", "track", "query_node", "track_node", *PASSAGE_SCHEMA.names, *CERTAINTY, "relation", "verdict")
 
 
 def with_verdicts(spark: SparkSession, index: Index, relations: DataFrame) -> DataFrame:
@@ -57,7 +57,7 @@ def apply_verdicts(relations: DataFrame, tracks: DataFrame, rulings: Sequence[En
     ordered = sorted(rulings, key=lambda entry: (entry.time, entry.id))
     ruled = frame_of(relations.sparkSession, map(_ruling_row, ordered, range(len(ordered))), RULINGS)
     tracks = checkpointed(tracks.select("uri", "digest", "artist", "title", "year", "songs"))
-    rows = relations.select(*SIDES, *PASSAGE_SCHEMA.names, "relation")
+    rows = relations.select(*SIDES, *PASSAGE_SCHEMA.names, *CERTAINTY, "relation")
     for side in SIDES:
         rows = rows.join(tracks.select("uri", "digest").toDF(side, f"{side}_digest"), side, "inner")
     rows = checkpointed(rows)
@@ -148,7 +148,8 @@ def _missed(rows: DataFrame, ruled: DataFrame, nodes: DataFrame) -> DataFrame:
         missed = missed.join(nodes.select("digest", "uri").toDF(f"{side}_digest", side), f"{side}_digest", "inner")
     heard = missed.where(F.col("query") != F.col("track")).select("*", F.inline("passages"))
     note = F.concat_ws("; ", "note", F.lit(KEPT_NOTE))
-    return heard.withColumns({"relation": F.col("ruled_relation"), "note": note}).select(*ROW)
+    unknown = {name: F.lit(None).cast(rows.schema[name].dataType) for name in CERTAINTY}
+    return heard.withColumns({"relation": F.col("ruled_relation"), "note": note} | unknown).select(*ROW)
 
 
 def _follow_sources(rows: DataFrame, nodes: DataFrame) -> DataFrame:
@@ -174,9 +175,4 @@ def _result_table(rows: DataFrame, tracks: DataFrame) -> DataFrame:
     ranked = rows.withColumn("best", F.max("score").over(Window.partitionBy(*SIDES))).withColumns(
         {"rank": F.dense_rank().over(best_first), "match": F.lit(True)}
     )
-    unknown = {
-        "threshold": F.lit(None).cast("double"),
-        "chance": F.lit(None).cast("double"),
-        "audio": F.lit(None).cast("string"),
-    }
-    return ranked.join(tags, "track", "inner").withColumns(song_tags() | unknown).select(*NETWORK_COLUMNS)
+    return ranked.join(tags, "track", "inner").withColumns(song_tags()).select(*NETWORK_COLUMNS)
