@@ -19,6 +19,13 @@ MUSIC = [
     *("supertux-data", "supertuxkart-data", "trackballs-data", "ufoai-music", "xmoto-data"),
 ]
 VOICES = ["asterisk-core-sounds-en-wav", "asterisk-core-sounds-it-wav", "fillets-ng-data-cs"]
+# The cells and the score's weights were made with these too, and the frame model without them.
+MORE_MUSIC = [
+    *("torus-trooper-data", "tumiki-fighters-data", "gunroar-data", "noiz2sa-data", "parsec47-data", "rrootage-data"),
+    *("flare-game", "freedroidrpg-data", "fillets-ng-data", "titanion-data", "mu-cade-data", "a7xpg-data"),
+    "warmux-data",
+]
+MORE_VOICES = [*(f"asterisk-core-sounds-{language}-wav" for language in ("fr", "es", "ru")), "fillets-ng-data-nl"]
 DRUMS = ["hydrogen-drumkits", "lmms-common"]
 DRUM_NAMES = {"kick": r"kick|bassdrum|\bbd", "snare": r"snare|clap|\bsd|\bsn", "hat": r"hat|\bhh|ride|shaker|tamb"}
 SUFFIXES = (".ogg", ".mp3", ".wav", ".flac", ".aiff")
@@ -35,12 +42,14 @@ class Material:
 
 
 @cache
-def gather() -> Material:
+def gather(*, more: bool = False) -> Material:
     """Downloads and decodes on first use."""
-    saved = PACKAGES / "training-material.pickle"
+    saved = PACKAGES / f"training-material{'-more' * more}.pickle"
     if not saved.exists():
-        music = [path for name in MUSIC for path in _sounds(name, SHORTEST_MUSIC_SECONDS, np.inf)]
-        phrases = [path for name in VOICES for path in _sounds(name, 1.5, 15)[:PHRASES_PER_PACKAGE]]
+        music = [path for name in MUSIC + MORE_MUSIC * more for path in _sounds(name, SHORTEST_MUSIC_SECONDS, np.inf)]
+        phrases = [
+            path for name in VOICES + MORE_VOICES * more for path in _sounds(name, 1.5, 15)[:PHRASES_PER_PACKAGE]
+        ]
         hits = [path for name in DRUMS for path in _sounds(name, 0.05, 6)]
         drums = {
             kind: [_read(path, 1.0) for path in hits if re.search(pattern, path.stem, re.IGNORECASE)]

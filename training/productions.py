@@ -25,7 +25,7 @@ TRANSFORMS = {"none": 0.15, "resampled": 0.4, "stretched": 0.25, "both": 0.2}
 @cache
 def materials() -> tuple[Material, Material]:
     """For records and for songs. They share no sound, so an unrelated pair shares no audio."""
-    whole = gather()
+    whole = gather(more=True)
     split = round(RECORDS_SHARE * len(whole.music))
     halves = (
         Material(music, whole.phrases[half::2], {kind: hits[half::2] for kind, hits in whole.drums.items()})

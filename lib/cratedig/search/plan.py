@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cratedig.match.reuse.decide.score import Weights
-from cratedig.match.reuse.decide.significance import CLIP_LEVEL, SAMPLE_LEVEL, Chance
+from cratedig.match.reuse.decide.significance import CLIP_LAW, SAMPLE_LAW, Chance
 from cratedig.match.reuse.effort import Effort
 from cratedig.match.reuse.question import Question
 from cratedig.settings import FingerprintSettings, LimitSettings
@@ -31,7 +31,7 @@ class SearchPlan:
 
     @property
     def chance(self) -> Chance:
-        return Chance(SAMPLE_LEVEL if self.question.of_sources else CLIP_LEVEL, self.catalog_hours)
+        return Chance(SAMPLE_LAW if self.question.of_sources else CLIP_LAW, self.catalog_hours)
 
     def threshold(self, query_seconds: float) -> float:
         return round(self.chance.threshold(self.false_alarm_rate, query_seconds), 1)

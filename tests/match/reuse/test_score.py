@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 from cratedig.match.audio_check.check import AudioEvidence
 from cratedig.match.reuse.decide.score import score
-from cratedig.match.reuse.decide.significance import CHANCE_SCALE, SAMPLE_LEVEL, Chance
+from cratedig.match.reuse.decide.significance import CHANCE_SCALE, SAMPLE_LAW, Chance
 from cratedig.match.reuse.decide.weights import CLIP_WEIGHTS, FAINT_WEIGHTS, SAMPLE_WEIGHTS
 from cratedig.match.reuse.evidence import audio, terms_of
 from cratedig.match.reuse.evidence.replay import is_replayed
 from cratedig.match.reuse.nominate.nominee import MOST_CLEAR, best_of
 
 PLAIN = {"nats": 20.0, "quick": 9.0, "slow": 7.0, "coherence": 0.2, "frames": 30.0, "cuts": 0.0, "slips": 0.0}
-PLAIN |= {"surprise": 0.0, "pitch_nats": 25.0, "sharpness": 16.0, "semitones": 2.0}
+PLAIN |= {"surprise": 0.0, "pitch_nats": 25.0, "semitones": 2.0}
 
 
 def test_the_score_is_the_weighted_sum_of_the_terms():
@@ -35,7 +35,7 @@ def test_every_weight_has_a_term():
 
 
 @settings(derandomize=True)
-@given(st.sampled_from(["nats", "quick", "slow", "pitch_nats", "sharpness"]), st.floats(0, 100))
+@given(st.sampled_from(["nats", "quick", "slow"]), st.floats(0, 100))
 def test_more_agreement_never_lowers_the_score(name, more):
     assert score(PLAIN | {name: PLAIN[name] + more}, SAMPLE_WEIGHTS) >= score(PLAIN, SAMPLE_WEIGHTS)
 
@@ -59,9 +59,9 @@ def test_a_long_passage_without_exact_peaks_is_a_replay_and_a_short_one_is_not()
 @settings(derandomize=True)
 @given(hours=st.floats(1, 1e6), seconds=st.floats(10, 3600), rate=st.floats(1e-9, 0.5))
 def test_chance_at_the_threshold_is_the_rate(hours, seconds, rate):
-    law = Chance(SAMPLE_LEVEL, hours)
+    law = Chance(SAMPLE_LAW, hours)
     assert -math.expm1(-law.expected(law.threshold(rate, seconds), seconds)) == pytest.approx(rate)
-    larger = Chance(SAMPLE_LEVEL, 100 * hours).threshold(rate, seconds)
+    larger = Chance(SAMPLE_LAW, 100 * hours).threshold(rate, seconds)
     assert larger - law.threshold(rate, seconds) == pytest.approx(CHANCE_SCALE * math.log(100))
 
 

@@ -34,6 +34,18 @@ class JoinBudget:
     # Whether to look a repeated passage up once, and keep only collisions that are resampled or whole semitones off.
     economical: bool = False
 
+    def afforded(self, catalog_hours: float) -> "JoinBudget":
+        """An economical budget is for a large catalog. In a smaller one, verifying costs more than any join."""
+        room = math.log(LARGE_HOURS / min(max(catalog_hours, SMALL_HOURS), LARGE_HOURS), LARGE_HOURS / SMALL_HOURS)
+        if not self.economical:
+            return self
+        return replace(
+            self,
+            weakest=tuple(weakest * ROOMY_WEAKNESS**room for weakest in self.weakest),
+            holders_per_hour=self.holders_per_hour * ROOMY_HOLDERS**room,
+            economical=room < 0.5,
+        )
+
 
 @dataclass(frozen=True)
 class FrameBudget:
@@ -63,10 +75,14 @@ class Effort:
     frames: FrameBudget | None
     care: Care
     join_alone: JoinBudget | None = None  # in a shard without frames, where the peaks must try harder
+    doubtful_chance: float = 10.0  # the audio is checked where fewer unrelated tracks would score as well
     side: bool = False  # whether left minus right is searched too
 
 
 SMALL_HOURS = 8.0  # the size of catalog or shard that the budgets are stated for
+LARGE_HOURS = 500.0  # from here on, the join is as thrifty as it gets
+ROOMY_WEAKNESS = 1.22  # how much weaker the probes are in a small catalog
+ROOMY_HOLDERS = 2.5  # and how much commoner the hashes
 KEPT_GROWTH = 0.3  # the shortlist grows as this power of the catalog, which is fifteenfold at a million tracks
 
 
@@ -100,6 +116,7 @@ DEEP = Effort(
     join=JoinBudget(weakest=(8.0, 10.0), holders_per_hour=30.0, rescored=6000, kept=12),
     frames=FrameBudget(WIDE_REACH, repeat=0.55, cells=0, seeds=400, kept=24),
     care=Care(weakest=(8.0, 10.0), reach=WIDE_REACH, seeds=12, lines=4),
+    doubtful_chance=30.0,
     side=True,
 )
 EFFORTS = {effort.name: effort for effort in (FAST, NORMAL, DEEP)}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cratedig.errors import CratedigError
+from cratedig.errors import CratedigError, ProgramError
 from cratedig.report.explain.page import sound_uri
 from cratedig.report.listening import plan_cut, read_excerpt
 from cratedig.settings import LimitSettings
@@ -26,6 +26,8 @@ def add_excerpts(
     for pair in sorted(placed, key=_precedence):
         try:
             sound = _sound(pair, limits)
+        except ProgramError:
+            raise
         except CratedigError as error:
             warn(f"a pair stays silent: {error}")
             if (failures := failures + 1) == MOST_FAILURES:

@@ -87,7 +87,7 @@ def _nominators(
         numbers = quick_lookup.shortlist(query.peaks, recordings, plan.fingerprint)
         yield "quick", 0, [Nominee(number, section, 1.0) for number in numbers for section in range(query.sections)]
     elif join := (effort.join if frames else effort.join_alone or effort.join):
-        yield "peaks", join.kept, nominate_by_peaks(query, recordings, target.wanted, join)
+        yield "peaks", join.kept, nominate_by_peaks(query, recordings, target.wanted, join.afforded(plan.catalog_hours))
     if frames and (budget := effort.frames):
         sizes = {"hours": hours, "catalog_hours": plan.catalog_hours}
         yield "frames", budget.kept, nominate_by_frames(query, frames, target.wanted, budget, **sizes)

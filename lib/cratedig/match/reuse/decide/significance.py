@@ -9,22 +9,29 @@ from typing import NamedTuple
 
 CHANCE_SCALE = 2.2  # points: scores this much higher are e times rarer
 LEAST_MINUTE_HOURS = 0.1  # the law is measured from here up; below, its tail is too thin to rely on
-# The score that one unrelated track is expected to reach, for a minute of query against an hour of catalog.
-SAMPLE_LEVEL = 15.0
-CLIP_LEVEL = 16.0
+
+
+class Law(NamedTuple):
+    level: float  # the score that one unrelated track is expected to reach, for a minute against an hour of catalog
+    power: float  # of the query's minutes: a song repeats itself, so twice the length is less than twice the tries
+
+
+# Fitted to unrelated released records, and to unrelated generated clips.
+SAMPLE_LAW = Law(level=15.0, power=0.75)
+CLIP_LAW = Law(level=16.0, power=1.0)
 
 
 class Chance(NamedTuple):
-    level: float
+    law: Law
     catalog_hours: float
 
     def expected(self, score: float, query_seconds: float) -> float:
         """How many unrelated tracks would score this well."""
-        return self._compared(query_seconds) * math.exp((self.level - score) / CHANCE_SCALE)
+        return self._compared(query_seconds) * math.exp((self.law.level - score) / CHANCE_SCALE)
 
     def threshold(self, false_alarm_rate: float, query_seconds: float) -> float:
         """The score that this share of unrelated queries reach."""
-        return self.level + CHANCE_SCALE * math.log(self._compared(query_seconds) / -math.log1p(-false_alarm_rate))
+        return self.law.level + CHANCE_SCALE * math.log(self._compared(query_seconds) / -math.log1p(-false_alarm_rate))
 
     def _compared(self, query_seconds: float) -> float:
-        return max(LEAST_MINUTE_HOURS, query_seconds / 60 * self.catalog_hours)
+        return max(LEAST_MINUTE_HOURS, (query_seconds / 60) ** self.law.power * self.catalog_hours)

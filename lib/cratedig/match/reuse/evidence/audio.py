@@ -4,7 +4,7 @@ from cratedig.match.audio_check import check
 from cratedig.match.reuse.evidence.place import Evidence, Place
 
 PREFIX = "audio_"
-CHANCE_NATS = 5.0  # a few in a thousand nominated pairs reach this, mostly by a drum hit that both use
+CHANCE_NATS = 4.0  # a few in a thousand nominated pairs reach this, mostly by a drum hit that both use
 MOST_NATS = 60.0  # past this, more says nothing new
 
 

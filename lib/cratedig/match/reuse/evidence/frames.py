@@ -1,7 +1,5 @@
 """How alike the frames are along a path, and how much freedom it took to find that path."""
 
-import math
-
 import numpy as np
 
 from cratedig.match.reuse.evidence.place import Evidence, Place
@@ -33,6 +31,5 @@ def terms(evidence: Evidence) -> Evidence:
         "has_frames": 1.0,
         "quick": brevity * evidence["quick"],
         "slow": brevity * evidence["slow"],
-        "length": math.log(max(1.0, evidence["frames"])),
         **{name: evidence[name] for name in ("cuts", "slips", "surprise")},
     }

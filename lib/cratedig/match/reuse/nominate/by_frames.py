@@ -6,20 +6,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cratedig.features.frames import FRAME_SECONDS
+from cratedig.features.frames import FRAME_SECONDS, signs
 from cratedig.features.patches import PATCH_OUTLINES, nearest_cells
 from cratedig.match.reuse.effort import SMALL_HOURS, FrameBudget, grown
 from cratedig.match.reuse.nominate.by_peaks import work_done
+from cratedig.match.reuse.nominate.frame_hypotheses import surprise
+from cratedig.match.reuse.nominate.frame_lines import Line
 from cratedig.match.reuse.nominate.frame_seeds import SEEDS_PER_RECORDING, Seed, line_at, seeds_of
 from cratedig.match.reuse.nominate.nominee import Nominee
 from cratedig.match.reuse.nominate.patch_join import join_patches
 from cratedig.match.reuse.nominate.patch_probes import PHASES, patch_probes
+from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.match.reuse.prepare.frame_catalog import FrameCatalog
 from cratedig.match.reuse.prepare.frame_window import Window
 from cratedig.match.reuse.prepare.patch_table import PatchTable
 from cratedig.match.reuse.prepare.query import Query
+from cratedig.match.reuse.verify.frame_correlation import likeness
+from cratedig.match.reuse.verify.frame_paths import interpolated
 
-CLEAR_BITS = 600.0  # a line that sums to this is a match or near one
+CLEAR_DEVIATIONS = 13.0  # a line that is this far from chance is a match or near one
+SLOW_SHARE = 0.4  # of a deviation, for each of the slow patterns; about what the score gives them
+SURPRISE_SHARE = 0.1  # of a deviation, for each nat against the shift and tempo
+WEIGHED_SHARE = 0.4  # of the lines, those with the most bits, are weighed in this way
 SEEDS_GROWTH = 0.4  # the budget grows as this power of the shard's hours
 CELLS_SHRINKING = 0.2  # a probe looks into fewer cells as this power of the catalog's hours
 FEWEST_CELLS = 4
@@ -39,10 +47,21 @@ def nominate_by_frames(
         else:
             seeds = seeds_of(window, places, stored.table, wanted, budget.reach, count)
         stored.fetch(seed.recording for seed in seeds)
-        for seed in seeds:
-            line = line_at(window, stored.fine(seed.recording), budget.reach, seed)
+        lines = [(line_at(window, stored.fine(seed.recording), budget.reach, seed), seed.recording) for seed in seeds]
+        for line, number in sorted(lines, reverse=True)[: math.ceil(count * WEIGHED_SHARE)]:
             section = query.section_at((window.first + line.first) * FRAME_SECONDS)
-            yield Nominee(seed.recording, section, line.bits / CLEAR_BITS)
+            yield Nominee(number, section, _deviations(window, stored.fine(number), line) / CLEAR_DEVIATIONS)
+
+
+def _deviations(window: Window, track: np.ndarray, line: Line) -> float:
+    """How far the line is from chance. Its sum of bits says less, since a shared beat or texture raises that too."""
+    low, high = line.in_track
+    frames = np.arange(max(0, round(low)), min(len(track), round(high) + 1))
+    if not len(frames):
+        return 0.0
+    places = ((frames - line.offset) / line.tempo).clip(0, len(window) - 1)
+    alike = likeness(signs(track[frames]), unshifted(interpolated(window.values, places), line.shift))
+    return alike.quick + SLOW_SHARE * alike.slow - SURPRISE_SHARE * float(surprise(line.shift, np.array(line.tempo)))
 
 
 def cells_for(budget: FrameBudget, catalog_hours: float) -> int:

@@ -12,7 +12,7 @@ from cratedig.match.reuse.nominate.frame_scan import TILE_ROWS, Lines, OutlineTa
 from cratedig.match.reuse.prepare.frame_window import Window
 
 TEXTURE_SHARE = 0.6  # the wrong shifts show how alike two pieces are by rhythm alone, and this share is taken off
-SEEDS_PER_RECORDING = 6  # a source that is plainly there would take every seed
+SEEDS_PER_RECORDING = 3  # a few long or repetitive recordings would take every seed
 BEFORE_FRAMES = 48  # a line is looked for this far before the place where the scan's line ended
 AFTER_FRAMES = 24  # and this far after it
 TEMPO_STEP = 0.035  # in logarithm

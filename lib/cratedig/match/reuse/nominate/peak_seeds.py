@@ -14,6 +14,7 @@ from cratedig.features.peaks import TICK_SECONDS
 from cratedig.match.reuse.nominate.peak_join import count_votes
 from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.prepare.peak_catalog import CELL_BITS, StrongPeaks
+from cratedig.match.reuse.verify.peak_alignment import Alignment
 
 # A cell of the map is 16 ms by 4 cents. The columns reach past the peaks' range by the widest shift.
 ROW_TICKS, COLUMN_STEPS = 4, 2
@@ -31,6 +32,7 @@ ROUGH_BEFORE, ROUGH_AFTER, RESCORE_TICKS = 48, 128, 380
 # A triplet gives the tempo to about 5%. Rescoring tries this many steps either way, and the tempo of plain repitching,
 # which is likelier than any other.
 TEMPO_STEPS, TEMPO_STEP, REPITCH_NATS, REPITCH_ERROR = 5, 0.014, 2.0, 0.12
+SEED_SECONDS = 0.1  # a seed is taken to lie this far after its anchor, among its partners
 SCORED_PER_BIN = 16  # the collisions of one bin of votes mostly say the same thing, so only so many are scored
 RESCORED_PER_BIN = 3  # and so many scored again
 
@@ -64,6 +66,14 @@ def best_seeds(
     scores = _rescore(collisions, strong.firsts, strong.records, gains) + backing[kept]
     order = np.argsort(-scores, kind="stable")
     return collisions.take(order), scores[order]
+
+
+def seed_alignment(collision: np.void, start: int) -> Alignment:
+    """What a collision says of the recording that starts at this position."""
+    position, tick, shift, tempo = collision.tolist()
+    anchor = (position - start) * TICK_SECONDS
+    at = anchor + SEED_SECONDS
+    return Alignment(0.0, shift / STEPS_PER_SEMITONE, tempo, tick * TICK_SECONDS - anchor / tempo, at, at)
 
 
 def rough_scores(collisions: np.ndarray, strong: StrongPeaks, gains: GainMap) -> np.ndarray:

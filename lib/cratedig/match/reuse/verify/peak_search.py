@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cratedig.features.hashes import STEPS_PER_SEMITONE
 from cratedig.features.peaks import TICK_SECONDS
 from cratedig.match.reuse.effort import Care
 from cratedig.match.reuse.nominate.peak_join import TEMPO_SLACK, join
 from cratedig.match.reuse.nominate.peak_probes import make_probes
-from cratedig.match.reuse.nominate.peak_seeds import GainMap, best_seeds, paint
+from cratedig.match.reuse.nominate.peak_seeds import GainMap, best_seeds, paint, seed_alignment
 from cratedig.match.reuse.nominate.peak_speeds import collisions_at_speed, is_at_speed, is_filled
 from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.prepare.query import Query
@@ -23,7 +22,6 @@ RESCORED = 60  # collisions of a span that get the closer score
 HOPELESS_NATS = 6.0  # a seed that scores less is not followed
 PATIENCE = 3  # seeds of a span that may fail before the rest are left
 MOST_SEEDS = 12  # that are followed in one span
-SEED_SECONDS = 0.1  # a seed is taken to lie this far after its anchor, among its partners
 SHORTEST_SECONDS = 0.4  # a shorter passage counts for less: one drum hit or note is common property
 # An alignment this long and strong settles where its recording is in that part of the query. Repetitive music would
 # otherwise be aligned with itself in endless ways.
@@ -69,11 +67,9 @@ class _Search:
             return
         seeds, scores = best_seeds(collisions, self.track.strong_peaks, gains, RESCORED)
         made: list[Alignment] = []
-        for position, tick, shift, tempo in seeds[scores >= HOPELESS_NATS].tolist():
-            anchor = (position - int(self.track.timeline.starts[0])) * TICK_SECONDS
-            at = anchor + SEED_SECONDS
-            seed = Alignment(0.0, shift / STEPS_PER_SEMITONE, tempo, tick * TICK_SECONDS - anchor / tempo, at, at)
-            if tick * TICK_SECONDS < settled or any(_accounts_for(known, seed) for known in made):
+        for collision in seeds[scores >= HOPELESS_NATS]:
+            seed = seed_alignment(collision, int(self.track.timeline.starts[0]))
+            if collision["tick"] * TICK_SECONDS < settled or any(_accounts_for(known, seed) for known in made):
                 continue
             made.append(alignment := verify(constellation, self.track.peaks, self.query.model, seed))
             if alignment.score and self._is_within_range(alignment):
