@@ -50,7 +50,7 @@ def test_an_audio_check_that_hears_nothing_costs_nothing():
 
 
 def test_a_long_passage_without_exact_peaks_is_a_replay_and_a_short_one_is_not():
-    rival = {"rival_coherence": 0.08, "rival_nats": 10.0, "rival_tempo": 1.0}
+    rival = {"rival_nats": 10.0, "rival_tempo": 1.0}
     assert is_replayed(PLAIN | rival | {"rival_frames": 140.0})
     assert not is_replayed(PLAIN | rival | {"rival_frames": 20.0})
     assert not is_replayed(PLAIN | rival | {"rival_frames": 140.0, "nats": 90.0})

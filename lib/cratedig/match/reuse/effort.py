@@ -75,7 +75,7 @@ class Effort:
     frames: FrameBudget | None
     care: Care
     join_alone: JoinBudget | None = None  # in a shard without frames, where the peaks must try harder
-    doubtful_chance: float = 10.0  # the audio is checked where fewer unrelated tracks would score as well
+    doubtful_chance: float = 3.0  # the audio is checked where fewer unrelated tracks would score as well
     side: bool = False  # whether left minus right is searched too
 
 
@@ -116,7 +116,7 @@ DEEP = Effort(
     join=JoinBudget(weakest=(8.0, 10.0), holders_per_hour=30.0, rescored=6000, kept=12),
     frames=FrameBudget(WIDE_REACH, repeat=0.55, cells=0, seeds=400, kept=24),
     care=Care(weakest=(8.0, 10.0), reach=WIDE_REACH, seeds=12, lines=4),
-    doubtful_chance=30.0,
+    doubtful_chance=10.0,
     side=True,
 )
 EFFORTS = {effort.name: effort for effort in (FAST, NORMAL, DEEP)}

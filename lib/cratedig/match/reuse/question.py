@@ -12,7 +12,6 @@ class Question:
     # catalog itself. Otherwise the query is a recording of whole tracks being played.
     of_sources: bool
     caution: float  # scales the discount on peaks that sound together; a short clip has few others to offer
-    thin_seconds: float  # a longer passage needs its share of evidence for every second; see verify/stock_sounds.py
     snap_seconds: float  # a passage that ends this near the end of either recording is taken to reach it
     section_spans: int  # how many spans of 24 s share one shortlist
     query_ranks: int = 0  # a decoded query keeps the peaks under this rank, if that is denser than the index
@@ -26,7 +25,6 @@ SAMPLES = Question(
     tempo=1.43,
     of_sources=True,
     caution=1.0,
-    thin_seconds=6.0,
     snap_seconds=0.3,
     section_spans=30,
 )
@@ -36,7 +34,6 @@ IDENTIFY = Question(
     tempo=1.21,
     of_sources=False,
     caution=0.4,
-    thin_seconds=10.0,
     snap_seconds=2.0,
     section_spans=1,
     query_ranks=120,

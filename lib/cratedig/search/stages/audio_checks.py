@@ -30,12 +30,11 @@ REQUESTS = pa.schema(
 )
 # `excerpts` is null if the file cannot be had, and `failed` says that storage was at fault.
 EXCERPTS = pa.schema({"place": pa.string(), "role": pa.string(), "excerpts": pa.binary(), "failed": pa.bool_()})
-DOUBTFUL_CHANCE = 3.0  # a candidate is checked if fewer unrelated tracks than this would score as well
 DOUBT_GROWTH = 0.4  # a search costs more in a larger catalog and affords more checks, by this power of its hours
 
 
 def doubtful_chance(plan: SearchPlan) -> float:
-    return float(DOUBTFUL_CHANCE * max(1.0, plan.catalog_hours / SMALL_HOURS) ** DOUBT_GROWTH)
+    return float(plan.effort.doubtful_chance * max(1.0, plan.catalog_hours / SMALL_HOURS) ** DOUBT_GROWTH)
 
 
 def is_due(plan: SearchPlan, candidate: Row) -> bool:

@@ -5,8 +5,6 @@ import numpy as np
 from cratedig.match.reuse.evidence.place import Evidence, Place
 from cratedig.match.reuse.nominate.frame_hypotheses import surprise
 
-SHORTEST_FRAMES = 5  # a path with fewer that sound counts for less: one click or drum hit is common property
-
 
 def measure(place: Place) -> Evidence:
     if not (finding := place.finding):
@@ -26,10 +24,4 @@ def measure(place: Place) -> Evidence:
 def terms(evidence: Evidence) -> Evidence:
     if "quick" not in evidence:
         return {}
-    brevity = min(1.0, evidence["frames"] / SHORTEST_FRAMES)
-    return {
-        "has_frames": 1.0,
-        "quick": brevity * evidence["quick"],
-        "slow": brevity * evidence["slow"],
-        **{name: evidence[name] for name in ("cuts", "slips", "surprise")},
-    }
+    return {"has_frames": 1.0} | {name: evidence[name] for name in ("quick", "slow", "cuts", "slips", "surprise")}

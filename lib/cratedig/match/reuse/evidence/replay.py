@@ -10,8 +10,6 @@ from cratedig.match.reuse.evidence.place import Evidence, Place
 
 STRAY_NATS = 13.0  # the peaks of any other performance align this well in some stretch
 EXPECTED_NATS = 0.25  # for each frame of the same audio
-USUAL_COHERENCE = 0.11  # of its quick patterns
-NATS_PER_COHERENCE = 0.7  # a frame that coheres more needs so much less from its peaks
 PLAYED_TEMPO = 0.25  # in logarithm: musicians seldom change a piece's tempo by more
 TEMPO_NATS = 60.0  # for each unit beyond that
 SHORTFALL_NATS = 11.0  # a path that falls this far short is another performance
@@ -42,7 +40,6 @@ def _path_evidence(place: Place) -> Evidence:
     best, *others = finding.exact
     return {
         "rival_frames": len(finding.path.frames),
-        "rival_coherence": finding.likeness.coherence,
         "rival_nats": max(place.nats, best.score + sum(max(0.0, other.score - STRAY_NATS) for other in others)),
         "rival_tempo": finding.line.tempo,
     }
@@ -50,9 +47,8 @@ def _path_evidence(place: Place) -> Evidence:
 
 def shortfall(evidence: Evidence) -> float:
     """How many nats of exactly aligned peaks the same audio would have had more."""
-    per_frame = EXPECTED_NATS - NATS_PER_COHERENCE * (evidence["rival_coherence"] - USUAL_COHERENCE)
     by_tempo = TEMPO_NATS * max(0.0, abs(math.log(evidence["rival_tempo"])) - PLAYED_TEMPO)
-    return evidence["rival_frames"] * per_frame - evidence["rival_nats"] - by_tempo
+    return evidence["rival_frames"] * EXPECTED_NATS - evidence["rival_nats"] - by_tempo
 
 
 def is_replayed(evidence: Evidence) -> bool:

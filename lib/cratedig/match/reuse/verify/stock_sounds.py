@@ -22,8 +22,6 @@ INSTANT_SHARE, INSTANT_SECONDS = 0.4, 0.06
 OWN_SHARE = 0.6
 # Where this share of the peaks is heard again, the two hold the same mix and not just the same machine.
 SAME_MIX_SHARE = 0.75
-# Two tunes on one instrument and one grid agree a little all the way. A long passage this thin loses score.
-THIN_NATS_PER_SECOND = 7.0
 # A query that is mostly the same few sequenced notes agrees with any other tune of them, so its scores are scaled.
 REUSED_SHARES, REUSED_FACTORS = (0.4, 0.7), (1.0, 0.5)
 # So much of a long passage is enough to judge by.
@@ -49,9 +47,7 @@ def without_stock_sounds(query: Query, recording: Peaks, alignment: Alignment) -
         nats = peak_evidence(constellation, passage.rank, pairs, query.model, alignment.condition)
         void = _with_their_instants(passage.seconds, triggered & (nats > 0), nats > 0)
         whole, own = max(whole, _best_run(nats)), max(own, _best_run(np.where(void, np.minimum(nats, 0), nats)))
-    score, length = own if own < OWN_SHARE * whole else alignment.score, alignment.end - alignment.start
-    if length > query.question.thin_seconds:
-        score *= min(1.0, score / length / THIN_NATS_PER_SECOND) ** 2
+    score = own if own < OWN_SHARE * whole else alignment.score
     return alignment._replace(score=score * float(np.interp(query.reused_share, REUSED_SHARES, REUSED_FACTORS)))
 
 
