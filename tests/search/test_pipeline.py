@@ -131,6 +131,12 @@ def test_the_audio_does_not_confirm_a_replay(tmp_path):
     assert (row.match, row.audio) == (False, NOT_CONFIRMED)
 
 
+def test_the_audio_does_not_confirm_other_pieces_that_have_pure_notes_in_common(index, tmp_path):
+    songs = [put(tmp_path / f"{seed}.flac", music(seed)) for seed in (405, 408, 411)]
+    rows = index.samples(songs, candidates=2, check_audio=True)
+    assert {(row.match, row.audio) for row in rows if row.audio} == {(False, NOT_CONFIRMED)}
+
+
 def test_deep_finds_a_sample_that_only_left_minus_right_bares(index, tmp_path):
     centre = sum(music(seed) for seed in (54, 55, 56)) / 3
     sample = overlay(centre, repitch(cut(music(4), 5, 10), 1), [6], -28, RATE) - centre

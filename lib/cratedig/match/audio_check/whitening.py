@@ -8,6 +8,8 @@ from cratedig.match.audio_check.framing import overlap_add, power, spectra_at
 WINDOW = 2048  # samples; 128 ms parts the partials of a chord, which shorter windows leave to agree by chance
 HOP = WINDOW // 4  # samples
 DITHER = 3e-4  # of the level; fills empty bands, or the few full ones would be turned up and agree by chance
+MASK_SHARE = 0.03  # of the power nearby; this hides the skirts of a pure note, which any note of that pitch shares
+MASK_BINS = 33  # nearby is 260 Hz
 USUAL_BINS = 15  # a bin's usual power is a mean over 117 Hz
 DUCKING_KNEE = 0.3  # of the usual power; all quieter cells count alike
 DUCKING_EXPONENT = 0.35  # a cell 20 dB above its usual power is turned down by 7 dB
@@ -17,10 +19,13 @@ ENVELOPE_FLOOR = 0.1  # of the mean power
 
 def whiten(samples: np.ndarray, *, song: bool) -> np.ndarray:
     """In a `song`, the loud moments of each frequency count for less, since they are what covers the sample."""
-    noise = np.random.default_rng(int(song)).random(len(samples), np.float32) - 0.5  # the two sides must not share it
+    rng = np.random.default_rng(int(song))  # the two sides must not share their noise
+    noise = rng.random(len(samples), np.float32) - 0.5
     spectra = spectra_at(
         samples + noise * (DITHER * 12**0.5 * samples.std()), np.arange(0, len(samples) + HOP, HOP), WINDOW
     )
+    masks = np.sqrt(MASK_SHARE / 2 * np.maximum(uniform_filter1d(power(spectra), MASK_BINS, axis=1), 0))
+    spectra += masks * rng.standard_normal((*spectra.shape, 2), np.float32).view(np.complex64)[..., 0]
     powers = power(spectra) + np.float32(1e-20)
     gains = 1 / np.sqrt(powers)
     if song:
