@@ -49,6 +49,13 @@ def test_an_audio_check_that_hears_nothing_costs_nothing():
     assert score(PLAIN | audio.named(AudioEvidence()), SAMPLE_WEIGHTS) == score(PLAIN, SAMPLE_WEIGHTS)
 
 
+def test_scattered_hits_add_little_and_a_passage_that_agrees_along_its_line_adds_much():
+    def gain(**heard):
+        return score(PLAIN | audio.named(AudioEvidence(**heard)), SAMPLE_WEIGHTS) - score(PLAIN, SAMPLE_WEIGHTS)
+
+    assert 0 < gain(slices=300) < 5 and gain(waveform=300) > 40
+
+
 def test_a_long_passage_without_exact_peaks_is_a_replay_and_a_short_one_is_not():
     rival = {"rival_nats": 10.0, "rival_tempo": 1.0}
     assert is_replayed(PLAIN | rival | {"rival_frames": 140.0})

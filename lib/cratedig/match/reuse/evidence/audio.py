@@ -5,6 +5,7 @@ from cratedig.match.reuse.evidence.place import Evidence, Place
 
 PREFIX = "audio_"
 CHANCE_NATS = 4.0  # a few in a thousand nominated pairs reach this, mostly by a drum hit that both use
+MOST_SCATTERED_NATS = 10.0  # for slices that agree in any order, as the hits of two songs on one drum kit also do
 MOST_NATS = 60.0  # past this, more says nothing new
 
 
@@ -17,9 +18,10 @@ def named(heard: check.AudioEvidence) -> Evidence:
 
 
 def terms(evidence: Evidence) -> Evidence:
-    return (
-        {"audio_nats": max(0.0, min(MOST_NATS, check.nats(heard)) - CHANCE_NATS)} if (heard := _heard(evidence)) else {}
-    )
+    if not (heard := _heard(evidence)):
+        return {}
+    on_the_line, anywhere = check.nats(heard._replace(slices=0.0)), check.nats(heard)
+    return {"audio_nats": max(0.0, min(MOST_NATS, max(on_the_line, min(MOST_SCATTERED_NATS, anywhere))) - CHANCE_NATS)}
 
 
 def is_confirmed(evidence: Evidence) -> bool:
