@@ -53,7 +53,7 @@ def test_scattered_hits_add_little_and_a_passage_that_agrees_along_its_line_adds
     def gain(**heard):
         return score(PLAIN | audio.named(AudioEvidence(**heard)), SAMPLE_WEIGHTS) - score(PLAIN, SAMPLE_WEIGHTS)
 
-    assert 0 < gain(slices=300) < 5 and gain(waveform=300) > 40
+    assert 0 < gain(slices=300) < 7 and gain(waveform=300) > 40
 
 
 def test_a_long_passage_without_exact_peaks_is_a_replay_and_a_short_one_is_not():

@@ -5,7 +5,7 @@ from cratedig.match.reuse.evidence.place import Evidence, Place
 
 PREFIX = "audio_"
 CHANCE_NATS = 4.0  # a few in a thousand nominated pairs reach this, mostly by a drum hit that both use
-MOST_SCATTERED_NATS = 10.0  # for slices that agree in any order, as the hits of two songs on one drum kit also do
+MOST_SCATTERED_NATS = 12.0  # for slices that agree in any order, as the hits of two songs on one drum kit also do
 MOST_NATS = 60.0  # past this, more says nothing new
 
 
