@@ -30,7 +30,7 @@ def test_peaks_without_frames_score_their_nats_and_a_fragment_a_third():
 
 
 def test_every_weight_has_a_term():
-    terms = terms_of(PLAIN | {"side": 1.0} | audio.named(AudioEvidence())) | terms_of({"nats": 1.0})
+    terms = terms_of(PLAIN | {"side": 1.0} | audio.named(AudioEvidence(waveform=99))) | terms_of({"nats": 1.0})
     assert SAMPLE_WEIGHTS.keys() | CLIP_WEIGHTS.keys() | FAINT_WEIGHTS.keys() <= terms.keys()
 
 
@@ -45,8 +45,8 @@ def test_freedom_costs_points(name):
     assert score(PLAIN | {name: 1.0}, SAMPLE_WEIGHTS) < score(PLAIN, SAMPLE_WEIGHTS)
 
 
-def test_an_audio_check_that_hears_nothing_costs_nothing():
-    assert score(PLAIN | audio.named(AudioEvidence()), SAMPLE_WEIGHTS) == score(PLAIN, SAMPLE_WEIGHTS)
+def test_an_audio_check_that_does_not_confirm_changes_no_score():
+    assert score(PLAIN | audio.named(AudioEvidence(spectrum=8)), SAMPLE_WEIGHTS) == score(PLAIN, SAMPLE_WEIGHTS)
 
 
 def test_scattered_hits_add_little_and_a_passage_that_agrees_along_its_line_adds_much():
@@ -61,6 +61,12 @@ def test_a_long_passage_without_exact_peaks_is_a_replay_and_a_short_one_is_not()
     assert is_replayed(PLAIN | rival | {"rival_frames": 140.0})
     assert not is_replayed(PLAIN | rival | {"rival_frames": 20.0})
     assert not is_replayed(PLAIN | rival | {"rival_frames": 140.0, "nats": 90.0})
+
+
+def test_the_audio_settles_a_doubtful_replay_either_way():
+    doubtful, likely = (PLAIN | {"rival_nats": 10.0, "rival_tempo": 1.0, "rival_frames": n} for n in (70.0, 140.0))
+    assert not is_replayed(doubtful) and is_replayed(doubtful | audio.named(AudioEvidence()))
+    assert is_replayed(likely) and not is_replayed(likely | audio.named(AudioEvidence(waveform=99)))
 
 
 @settings(derandomize=True)

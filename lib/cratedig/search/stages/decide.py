@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 
 from cratedig.match.reuse.decide.score import score
-from cratedig.match.reuse.evidence import audio, replay
+from cratedig.match.reuse.evidence import replay
 from cratedig.match.reuse.evidence.place import Evidence
 from cratedig.results import NOISE_NOTE, REPLAYED_NOTE, RESULT_SCHEMA, SIDE_NOTE
 from cratedig.search.plan import Row, SearchPlan
@@ -38,4 +38,4 @@ def _objection(evidence: Evidence) -> str | None:
     """Why a passage that is no accident is still no match."""
     if evidence.get("noise"):
         return NOISE_NOTE
-    return REPLAYED_NOTE if replay.is_replayed(evidence) and not audio.is_confirmed(evidence) else None
+    return REPLAYED_NOTE if replay.is_replayed(evidence) else None

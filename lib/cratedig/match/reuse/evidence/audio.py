@@ -18,10 +18,15 @@ def named(heard: check.AudioEvidence) -> Evidence:
 
 
 def terms(evidence: Evidence) -> Evidence:
-    if not (heard := _heard(evidence)):
+    """A check that does not confirm the passage adds nothing."""
+    if not (heard := _heard(evidence)) or not check.is_confirmed(heard):
         return {}
     on_the_line, anywhere = check.nats(heard._replace(slices=0.0)), check.nats(heard)
-    return {"audio_nats": max(0.0, min(MOST_NATS, max(on_the_line, min(MOST_SCATTERED_NATS, anywhere))) - CHANCE_NATS)}
+    return {"audio_nats": min(MOST_NATS, max(on_the_line, min(MOST_SCATTERED_NATS, anywhere))) - CHANCE_NATS}
+
+
+def is_checked(evidence: Evidence) -> bool:
+    return _heard(evidence) is not None
 
 
 def is_confirmed(evidence: Evidence) -> bool:

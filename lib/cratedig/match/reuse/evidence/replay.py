@@ -6,6 +6,7 @@ original in many places, and by luck one may pass for the same audio, so the pat
 
 import math
 
+from cratedig.match.reuse.evidence import audio
 from cratedig.match.reuse.evidence.place import Evidence, Place
 
 STRAY_NATS = 13.0  # the peaks of any other performance align this well in some stretch
@@ -13,6 +14,7 @@ EXPECTED_NATS = 0.25  # for each frame of the same audio
 PLAYED_TEMPO = 0.25  # in logarithm: musicians seldom change a piece's tempo by more
 TEMPO_NATS = 60.0  # for each unit beyond that
 SHORTFALL_NATS = 11.0  # a path that falls this far short is another performance
+UNCONFIRMED_SHORTFALL_NATS = 5.5  # and half of that will do where the audio was checked and does not agree
 SETTLING_NATS = 35.0  # peaks that align this well anywhere in the passage are the same audio
 # For a faint clip, which is never repitched. A close cover agrees in the frames as well as a faint recording does.
 IN_TUNE_SEMITONES = 0.025  # but it is seldom in tune to within this
@@ -55,4 +57,6 @@ def is_replayed(evidence: Evidence) -> bool:
     if "faint" in evidence:
         expected = max(NATS_PER_QUICK * evidence["quick"], NATS_PER_SLOW * (evidence["slow"] - SLOW_BY_CHANCE))
         return abs(evidence["semitones"]) >= IN_TUNE_SEMITONES or evidence["nats"] < expected
-    return "rival_frames" in evidence and evidence["nats"] < SETTLING_NATS and shortfall(evidence) > SHORTFALL_NATS
+    if "rival_frames" not in evidence or evidence["nats"] >= SETTLING_NATS or audio.is_confirmed(evidence):
+        return False
+    return shortfall(evidence) > (UNCONFIRMED_SHORTFALL_NATS if audio.is_checked(evidence) else SHORTFALL_NATS)
