@@ -119,6 +119,12 @@ def test_an_album_contains_its_songs(songs):
     assert judge(song, album).stretches[0].track_start == pytest.approx(20, abs=0.05)
 
 
+def test_a_mix_that_quotes_a_song_and_later_plays_it_is_no_edit_of_it():
+    song = music(1, 80)
+    mix = np.concatenate([cut(song, 0, 4), music(2, 80), cut(song, 5, 80)])
+    assert judge(heard(mix), heard(song)).kind is Kind.QUERY_CONTAINS
+
+
 def test_a_sample_is_no_kin():
     loop = cut(music(0), 4, 9)
     assert judge(heard(np.concatenate([loop, SONG])), heard(loop)).kind is Kind.OVERLAP

@@ -20,6 +20,7 @@ DRIFT_SECONDS, LONGEST_DIFFERENCE_SECONDS = 0.08, 20.0
 MOST_OF_SHORTER, SHORTEST_SONG_SECONDS = 0.75, 15.0
 # A single that is cut from all over a long version keeps at least this share of it.
 SHORTEST_EDIT_SHARE = 0.2
+UNCUT_SHARE = 0.9  # of the shorter one: if this plays in one piece it is held whole, whatever else of it is quoted
 
 
 class Kind(StrEnum):
@@ -85,7 +86,7 @@ def judge(query: Heard, track: Heard, *, min_overlap: float = DuplicateSettings(
     throughout = differs_throughout(ours, *max(aligned, key=lambda one: one[2] - one[1]))
     stretches = [_stretch(part, speed.tempo) for part in parts]
     shared = sum(stretch.query_end - stretch.query_start for stretch in stretches)
-    kind = _kind_by_extent(pieces, len(parts), shared, _sounding(ours), _sounding(theirs), min_overlap)
+    kind = _kind_by_extent(pieces, stretches, shared, _sounding(ours), _sounding(theirs), min_overlap)
     if kind is Kind.ALTERED and speed != Speed():
         kind = Kind.OTHER_SPEED
     elif kind is Kind.ALTERED and not differences and not throughout and max(lengths) - shared < SAME_SECONDS:
@@ -146,15 +147,21 @@ def _sounding(copy: Copy) -> float:
 
 
 def _kind_by_extent(
-    pieces: list[Shared], parts: int, shared: float, query_sound: float, track_sound: float, min_overlap: float
+    pieces: list[Shared],
+    parts: list[Stretch],
+    shared: float,
+    query_sound: float,
+    track_sound: float,
+    min_overlap: float,
 ) -> Kind:
     shorter, longer = sorted((query_sound, track_sound))
     if shared >= min_overlap * longer:
-        return Kind.EDIT if parts > 1 else Kind.ALTERED
+        return Kind.EDIT if len(parts) > 1 else Kind.ALTERED
     if shared < MOST_OF_SHORTER * shorter or shorter < SHORTEST_SONG_SECONDS:
         return Kind.OVERLAP
     in_track = track_sound > query_sound
     ends = [end + in_track * piece.offset for piece in pieces for end in (piece.query_start, piece.query_end)]
-    if parts > 1 and np.ptp(ends) >= min_overlap * longer and shared >= SHORTEST_EDIT_SHARE * longer:
+    is_cut = len(parts) > 1 and max(part.query_end - part.query_start for part in parts) < UNCUT_SHARE * shorter
+    if is_cut and np.ptp(ends) >= min_overlap * longer and shared >= SHORTEST_EDIT_SHARE * longer:
         return Kind.EDIT
     return Kind.TRACK_CONTAINS if in_track else Kind.QUERY_CONTAINS
