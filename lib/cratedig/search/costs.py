@@ -12,8 +12,8 @@ EXTRA_MB_PER_HOUR = {"covers": 0.41, "live": 0.72}
 BYTES_PER_SECOND = {"wav": 176_400, "aif": 176_400, "aiff": 176_400, "flac": 105_000, "opus": 14_000}
 COMPRESSED_BYTES_PER_SECOND = 24_000
 BLOCK_HOURS = 4.0  # of queries share one loading of a shard
-DUPLICATES_CORE_SECONDS_PER_HOUR = 0.073  # to sketch the stored peaks
-DUPLICATES_CORE_SECONDS_PER_PAIR = 0.033  # to confirm two songs as one recording
+DUPLICATES_CORE_SECONDS_PER_HOUR = 0.067  # to sketch the stored peaks
+DUPLICATES_CORE_SECONDS_PER_PAIR = 0.044  # to confirm two songs as one recording
 
 
 class SearchCost(NamedTuple):
@@ -50,11 +50,11 @@ class SearchCost(NamedTuple):
 
 # By the name of an effort. `faint` is the second pass of `identify`.
 SEARCH_COSTS = {
-    "fast": SearchCost(2.58, 0.0255, 3.3, 1.4, 9.0, 0.02),
-    "normal": SearchCost(4.4, 0.1, 2.9, 1.4, 18.0, 0.033),
-    "deep": SearchCost(8.2, 6.2, 4.7, 2.3, 45.0, 0.033),
-    "identify": SearchCost(3.2, 0.3, 3.6, 1.9, 4.0, 0.02),
-    "faint": SearchCost(0.43, 0.42, 3.1, 7.3, 3.0, 0.005),
+    "fast": SearchCost(2.29, 0.0399, 2.96, 1.0, 8.83, 0.0221),
+    "normal": SearchCost(7.96, 0.232, 2.81, 1.04, 23.4, 0.0159),
+    "deep": SearchCost(16.8, 4.52, 5.76, 2.2, 55.6, 0.0162),
+    "identify": SearchCost(5.2, 0.391, 3.43, 2.48, 4.63, 0.0123),
+    "faint": SearchCost(3.8, 0.145, 3.54, 1.31, 3.31, 0.00385),
 }
 
 
