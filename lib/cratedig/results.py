@@ -31,6 +31,17 @@ class Match:
     threshold: float | None = None  # the score that makes a match in this search
     chance: float | None = None  # how many unrelated tracks would be expected to score this well
     audio: str | None = None  # what a check against the audio itself found
+    id: str | None = None
+    isrc: str | None = None
+    owner: str | None = None
+    query_id: str | None = None
+    query_isrc: str | None = None
+    query_owner: str | None = None
+    occurrence_ends: list[float] | None = None  # where each play in `occurrences` ends
+    # The next three are of the pair, and stand in each of its rows.
+    seconds_used: float | None = None  # of the query, in which the track sounds
+    share_of_query: float | None = None
+    share_of_track: float | None = None
 
 
 RESULT_SCHEMA = pa.schema(
@@ -56,6 +67,16 @@ RESULT_SCHEMA = pa.schema(
         "threshold": pa.float64(),
         "chance": pa.float64(),
         "audio": pa.string(),
+        "id": pa.string(),
+        "isrc": pa.string(),
+        "owner": pa.string(),
+        "query_id": pa.string(),
+        "query_isrc": pa.string(),
+        "query_owner": pa.string(),
+        "occurrence_ends": pa.list_(pa.float64()),
+        "seconds_used": pa.float64(),
+        "share_of_query": pa.float64(),
+        "share_of_track": pa.float64(),
     }
 )
 
@@ -64,6 +85,9 @@ _AFTER_NOTE = RESULT_SCHEMA.names.index("note") + 1
 NETWORK_COLUMNS = [*RESULT_SCHEMA.names[:_AFTER_NOTE], "verdict", *RESULT_SCHEMA.names[_AFTER_NOTE:]]
 
 CERTAINTY = ("threshold", "chance", "audio")  # the columns that say how sure a row is
+IDENTITY = ("id", "isrc", "owner")  # the columns that say whose recording the track is
+QUERY_IDENTITY = tuple(f"query_{name}" for name in IDENTITY)
+USAGE = ("seconds_used", "share_of_query", "share_of_track")  # the columns that say how much a pair shares
 
 # What a row says of its passage, as against its two files.
 PASSAGE_SCHEMA = pa.schema(

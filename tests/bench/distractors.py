@@ -21,7 +21,7 @@ import cratedig
 from cratedig.features import packing
 from cratedig.features.frames import BINS_PER_SEMITONE, FRAME_SECONDS, Frames
 from cratedig.features.peaks import HIGHEST_HZ, LOWEST_HZ, STEP_HZ, TICK_SECONDS
-from cratedig.index import schema
+from cratedig.index import tag_schema
 from cratedig.index.cells import forget_saved_cells, lacking_cells, with_cells
 from cratedig.index.fingerprinting import Recording
 from cratedig.index.runs import leased_run
@@ -112,7 +112,7 @@ def generated_shard(root, run, recordings):
     for uri, seconds, packed, frames in recordings:
         digest = packing.digest(packed)
         rows.append(
-            dict.fromkeys(schema.TAGS.names)
+            dict.fromkeys(tag_schema.TAGS.names)
             | {"uri": uri, "size": 0, "version": "", "seconds": seconds, "digest": digest}
         )
         stored[digest] = Recording(packed.tobytes(), [], {}, frames.fine.tobytes(), frames.outlines.tobytes())

@@ -14,8 +14,8 @@ from cratedig.cli import main
 from cratedig.errors import CratedigError
 from cratedig.index import runs
 from cratedig.index.files import write_parquet
+from cratedig.index.network_schema import MATCHED
 from cratedig.index.runs import leased_run
-from cratedig.index.schema import MATCHED
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.snapshot import list_snapshots
 from cratedig.index.upkeep import check, compact, remove

@@ -30,7 +30,7 @@ UNREAD_SHEETS = "unread_sheets"  # in a tally: tracks that may have a cue sheet 
 def label_track(
     uri: str, seconds: float, texts: Texts, code_page: str, tally: Counter[str] | None = None
 ) -> dict[str, Any]:
-    """The columns of schema.TAGS and schema.LABELS. Legacy text is read in `code_page`, or else in a guessed one.
+    """The columns of tag_schema.TAGS and schema.LABELS. Legacy text is read in `code_page`, or else in a guessed one.
 
     A cue sheet is optional, so a failure of storage on one only adds to the tally's UNREAD_SHEETS.
     """

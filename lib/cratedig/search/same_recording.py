@@ -49,7 +49,7 @@ def relationship_rows(relationship: Relationship, digits: int) -> list[dict[str,
 
 
 def relationship_evidence(relationship: Relationship) -> list[dict[str, Any]]:
-    """A row of schema.STRETCH for each shared stretch."""
+    """A row of network_schema.STRETCH for each shared stretch."""
     container = {Kind.QUERY_CONTAINS: "query", Kind.TRACK_CONTAINS: "track"}.get(relationship.kind)
     verdict = {"same_recording": not container, "container": container}
     return [row | verdict for row in relationship_rows(relationship, 2)]

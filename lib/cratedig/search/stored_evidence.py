@@ -16,7 +16,7 @@ EARLIER_LEAST_MINUTE_HOURS = 0.1
 
 
 def worth_storing(plan: SearchPlan, candidates: Iterable[Row]) -> Iterator[Row]:
-    """Rows of schema.EVIDENCE, down to the faintest that an audio check would be tried on. No rate steers that."""
+    """Rows of EVIDENCE, down to the faintest that an audio check would be tried on. No rate steers that."""
     for row in candidates:
         points = score(dict(row["evidence"]), plan.weights)
         pair = {"query": int(row["query"]), "track": int(row["track"]), "score": round(points, 1)}
@@ -29,7 +29,7 @@ def worth_storing(plan: SearchPlan, candidates: Iterable[Row]) -> Iterator[Row]:
 def matches_of(plan: SearchPlan, stored: list[Row]) -> list[Row]:
     """Those of one query's rows that reach the threshold, and do not merely repeat a stronger passage.
 
-    The rows are of schema.STORED_EVIDENCE, with `query_seconds` and the track's `year`.
+    The rows are of network_schema.STORED_EVIDENCE, with `query_seconds` and the track's `year`.
     """
     decided = [
         *decide(plan, (row for row in stored if row["evidence"] is not None)),

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 import msgspec
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from cratedig.index import schema
 from cratedig.index.files import StoredFile, read_parquet, write_parquet
@@ -85,3 +87,9 @@ def write_parts(
 
 def _file_of(entry: bytes) -> StoredFile:
     return msgspec.msgpack.decode(entry, type=StoredFile)
+
+
+def with_columns_of(frame: DataFrame, columns: pa.Schema) -> DataFrame:
+    """The frame with a column of nulls for each of these that it lacks."""
+    lacking = (field for field in from_arrow_schema(columns).fields if field.name not in frame.columns)
+    return frame.withColumns({field.name: F.lit(None).cast(field.dataType) for field in lacking})

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.match.reuse.decide import significance
 from cratedig.search.handle import plan_for
 from cratedig.search.hubs import MOST_SHARERS
@@ -35,7 +35,9 @@ def test_every_song_of_a_hub_samples_the_break_in_a_few_rows(spark):
         *(f"string(null) as {name}" for name in ("artist", "title", "songs")),
     )
     with ExitStack() as caches:
-        rows = classify(frame_of(spark, evidence, schema.STORED_EVIDENCE), tracks, tracks, PLAN, caches).collect()
+        rows = classify(
+            frame_of(spark, evidence, network_schema.STORED_EVIDENCE), tracks, tracks, PLAN, caches
+        ).collect()
 
     assert {(row.query, row.track) for row in rows if row.relation == "samples"} == {
         (str(song), "0") for song in range(1, SONGS + 1)

@@ -1,7 +1,7 @@
 """Which stored rows a run replaces, and which of the rest are marked."""
 
 from cratedig.features import FRAME_MODEL
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.results import BACKWARDS_NOTE, OUTDATED_NOTE
 from cratedig.spark.relations.evidence import evidence_in_use, merge_evidence
@@ -51,7 +51,10 @@ def test_a_row_stays_until_its_pair_is_matched_again_as_well(spark):
     ledger = spark.createDataFrame(recordings, LEDGER)
 
     merged = merge_evidence(
-        frame_of(spark, earlier, schema.STORED_EVIDENCE), frame_of(spark, found, schema.EVIDENCE), ledger, "normal"
+        frame_of(spark, earlier, network_schema.STORED_EVIDENCE),
+        frame_of(spark, found, network_schema.EVIDENCE),
+        ledger,
+        "normal",
     )
 
     left = [(queries[row.query], (row.score, row.note)) for row in evidence_in_use(merged, ledger).collect()]

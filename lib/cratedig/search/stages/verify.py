@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from cratedig.index import schema
+from cratedig.index import network_schema, tag_schema
 from cratedig.index.songs import tags_at
 from cratedig.match.copies.versions import pack_checked_peaks
 from cratedig.match.reuse.decide.score import score
@@ -24,8 +24,8 @@ CANDIDATES = pa.schema(
         ("track", pa.string()),
         ("place", pa.string()),  # names the row
         ("query_seconds", pa.float64()),
-        *(field for field in schema.PASSAGE if field.name != "score"),
-        *(schema.TAGS.field(name) for name in ("artist", "title", "year")),
+        *(field for field in network_schema.PASSAGE if field.name != "score"),
+        *(tag_schema.TAGS.field(name) for name in ("artist", "title", "year")),
         ("evidence", pa.map_(pa.string(), pa.float64())),
         ("audio", pa.string()),
         ("failed", pa.bool_()),  # storage prevented the audio check
@@ -34,7 +34,7 @@ CANDIDATES = pa.schema(
         ("checked_peaks", pa.binary()),  # for telling versions of a recording apart
         ("spare", pa.bool_()),
         # Null unless the two are copies or one holds the other. The stretches go with the pair's best row alone.
-        ("relationship", pa.list_(pa.struct(schema.STRETCH))),
+        ("relationship", pa.list_(pa.struct(network_schema.STRETCH))),
     ]
 )
 TRACKS_AT_ONCE = 64  # they share the query's probes, and each takes about a megabyte

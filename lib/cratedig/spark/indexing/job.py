@@ -15,7 +15,7 @@ from cratedig import storage
 from cratedig.audio.version import decoder_version
 from cratedig.errors import ConflictError, UsageError
 from cratedig.features.extras import EXTRAS
-from cratedig.index import schema, staging
+from cratedig.index import schema, staging, tag_schema
 from cratedig.index.cells import forget_saved_cells, lacking_cells, with_cells
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.runs import Run, leased_run
@@ -270,7 +270,7 @@ class _Update:
             going = going.union(replaced.select("shard", "uri", in_place.alias("new_uri")))
         leaving = going.select("shard", "uri")
         edits = leaving.withColumn("removed", F.lit(True))
-        tags = schema.TAGS.names
+        tags = tag_schema.TAGS.names
         stored = live_tracks(self.spark, self.index).select("uri", "shard", F.struct(*tags).alias("before"), *tags)
         if decoded and states[changes.INCOMPLETE] + removals.moved:
             # The file is the same, so it keeps what a metadata table said of it.

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cratedig.index import schema, staging
+from cratedig.index import schema, staging, tag_schema
 from cratedig.index.runs import Run
 from cratedig.index.shard_writer import edit_shard, split_into_shards, write_shard
 from cratedig.index.snapshot import Catalog, Shard
@@ -52,7 +52,7 @@ def edit_shards(edits: DataFrame, catalog: Catalog, run: Run) -> list[Shard]:
 
     def edit(rows: list[Row]) -> Iterator[Row]:
         values = {
-            row["uri"]: {key: row[key] for key in ["removed"] + ([] if row["removed"] else schema.TAGS.names)}
+            row["uri"]: {key: row[key] for key in ["removed"] + ([] if row["removed"] else tag_schema.TAGS.names)}
             for row in rows
         }
         yield shard_row(edit_shard(root, name, shards[rows[0]["shard"]], values))

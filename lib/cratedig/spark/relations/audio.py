@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.search.pipeline import with_audio_checks
 from cratedig.search.plan import Row, SearchPlan
 from cratedig.search.stages import audio_checks
@@ -16,7 +16,7 @@ from cratedig.spark.tasks import map_rows
 
 def with_places(evidence: DataFrame) -> DataFrame:
     """With a `place` that names each row, and is the same if a lost part is computed again."""
-    within_pair = Window.partitionBy("query", "track").orderBy(*schema.PASSAGE.names, "note")
+    within_pair = Window.partitionBy("query", "track").orderBy(*network_schema.PASSAGE.names, "note")
     return evidence.withColumn("place", F.concat_ws(" ", "query", "track", F.row_number().over(within_pair)))
 
 
@@ -42,7 +42,7 @@ def count_files(due: DataFrame) -> int:
 
 
 def checked(plan: SearchPlan, mover: OnSpark, evidence: DataFrame, recordings: DataFrame) -> DataFrame:
-    """schema.STORED_EVIDENCE, with what the audio says of the rows that were due."""
+    """network_schema.STORED_EVIDENCE, with what the audio says of the rows that were due."""
     placed = mover.cache(with_places(evidence))
     mover.progress.start("Checking the audio")
     heard = mover.cache(with_audio_checks(plan, mover, mover.cache(due_for_check(plan, placed, recordings))))
@@ -50,4 +50,4 @@ def checked(plan: SearchPlan, mover: OnSpark, evidence: DataFrame, recordings: D
     names = ("evidence", "audio")
     rows = placed.join(heard.select("place", F.struct(*names).alias("heard")), "place", "left")
     rows = rows.withColumns({name: F.coalesce(f"heard.{name}", name) for name in names})
-    return rows.select(*schema.STORED_EVIDENCE.names)
+    return rows.select(*network_schema.STORED_EVIDENCE.names)

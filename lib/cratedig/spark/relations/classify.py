@@ -6,7 +6,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.match.copies.notes import EXACT_COPY
 from cratedig.results import CERTAINTY, OUTDATED_NOTE, RESULT_SCHEMA
 from cratedig.search.hubs import without_crowds
@@ -16,12 +16,17 @@ from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
 from cratedig.spark.relations.turning import turned_where
+from cratedig.spark.tables import with_columns_of
 from cratedig.spark.tasks import Row, cores, map_groups
 
 SOUND = pa.schema(
-    [*map(schema.EVIDENCE.field, ("query", "track", "score")), *schema.STRETCH, *map(RESULT_SCHEMA.field, CERTAINTY)]
+    [
+        *map(network_schema.EVIDENCE.field, ("query", "track", "score")),
+        *network_schema.STRETCH,
+        *map(RESULT_SCHEMA.field, CERTAINTY),
+    ]
 )
-PASSAGE = [*schema.PASSAGE.names, *CERTAINTY]
+PASSAGE = [*network_schema.PASSAGE.names, *CERTAINTY]
 # A shift between two songs that is the difference of their shifts from a source, to within this, is that source's.
 SAME_SEMITONES = 0.3
 SLACK_SECONDS = 0.5
@@ -30,7 +35,7 @@ SLACK_SECONDS = 0.5
 def classify(
     evidence: DataFrame, recordings: DataFrame, tracks: DataFrame, plan: SearchPlan, caches: ExitStack
 ) -> DataFrame:
-    """The result table, from schema.STORED_EVIDENCE between distinct `recordings` of the live `tracks`."""
+    """The result table, from network_schema.STORED_EVIDENCE between distinct `recordings` of the live `tracks`."""
     sound = caches.enter_context(cached(_sound_evidence(evidence, recordings, plan)))
     releases = sound.where("same_recording")
     held = holdings(sound)
@@ -163,4 +168,5 @@ def _result_table(relations: DataFrame, tracks: DataFrame) -> DataFrame:
     scored = relations.withColumn("best", F.max("score").over(Window.partitionBy("query", "track")))
     rank = F.dense_rank().over(Window.partitionBy("query").orderBy(F.desc_nulls_first("best"), "track"))
     filled = {"match": F.lit(True), "rank": rank, "count": F.size("occurrences")}
-    return scored.withColumns(filled).join(tags, "track", "inner").withColumns(song_tags()).select(*RESULT_SCHEMA.names)
+    named = scored.withColumns(filled).join(tags, "track", "inner").withColumns(song_tags())
+    return with_columns_of(named, RESULT_SCHEMA).select(*RESULT_SCHEMA.names)

@@ -3,7 +3,7 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.results import CERTAINTY
 from cratedig.spark.relations.turning import turned_where
 
@@ -12,7 +12,9 @@ SONGS = "array<struct<start: double, end: double, artist: string, title: string>
 
 def holdings(evidence: DataFrame) -> DataFrame:
     """The stretches in which the `query` holds the `track`."""
-    columns = turned_where(F.col("container") == "track", ["query", "track", *schema.PASSAGE.names, *CERTAINTY, "note"])
+    columns = turned_where(
+        F.col("container") == "track", ["query", "track", *network_schema.PASSAGE.names, *CERTAINTY, "note"]
+    )
     return evidence.where(F.col("container").isNotNull()).select(*columns)
 
 

@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cratedig.features import FRAME_MODEL
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.index.snapshot import UNRECORDED_MATCHER
 from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.results import OUTDATED_NOTE
@@ -16,14 +16,14 @@ PAIR = ["query", "track"]
 
 
 def stored_evidence(spark: SparkSession, index: Index) -> DataFrame:
-    """schema.STORED_EVIDENCE, with the rows of recordings that have gone since."""
+    """network_schema.STORED_EVIDENCE, with the rows of recordings that have gone since."""
     stored = index.snapshot.network
-    rows = read_parts(spark, index.uri, stored.evidence if stored else (), schema.STORED_EVIDENCE)
+    rows = read_parts(spark, index.uri, stored.evidence if stored else (), network_schema.STORED_EVIDENCE)
     return rows.fillna({"effort": stored.effort, "matcher": UNRECORDED_MATCHER}) if stored else rows
 
 
 def merge_evidence(earlier: DataFrame, found: DataFrame, ledger: DataFrame, effort: str) -> DataFrame:
-    """schema.STORED_EVIDENCE after a run that `found` these rows of schema.EVIDENCE.
+    """network_schema.STORED_EVIDENCE after a run that `found` these rows of network_schema.EVIDENCE.
 
     An earlier row goes only if one of its recordings has, or if its pair was matched again. Even then it stays if
     today's matcher found it at a higher effort.
@@ -33,14 +33,14 @@ def merge_evidence(earlier: DataFrame, found: DataFrame, ledger: DataFrame, effo
     kept = _with_ends(earlier, ledger.select("digest", "year", "frames", "added", "searched", "chosen")).where(stays)
     made_by = {"effort": F.lit(effort), "matcher": F.lit(MATCHER_VERSION), "frame_model": _frame_model()}
     new = _with_ends(found, ledger.select("digest", "frames")).withColumns(made_by)
-    columns = schema.STORED_EVIDENCE.names
+    columns = network_schema.STORED_EVIDENCE.names
     return new.join(kept.select(*PAIR), PAIR, "left_anti").select(*columns).union(kept.select(*columns))
 
 
 def evidence_in_use(evidence: DataFrame, recordings: DataFrame) -> DataFrame:
     """The rows between these recordings, with a note on the outdated ones."""
     rows = _with_ends(evidence, recordings.select("digest", "frames"))
-    return _noted(rows, _is_outdated()).select(*schema.STORED_EVIDENCE.names)
+    return _noted(rows, _is_outdated()).select(*network_schema.STORED_EVIDENCE.names)
 
 
 def all_outdated(relations: DataFrame) -> DataFrame:

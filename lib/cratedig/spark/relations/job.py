@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from cratedig import storage
 from cratedig.features import FRAME_MODEL
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.index.progress import Progress, Quiet
 from cratedig.index.runs import Run, leased_run
 from cratedig.index.snapshot import Network, Shard, commit
@@ -283,22 +283,24 @@ class _Matching:
         return then == now and stored.is_by_this_matcher and (self.totals.least_searched or 0) >= self.totals.latest
 
     def _match(self, pairs: DataFrame, tasks: int, folder: str, progress: Progress) -> DataFrame:
-        """The rows of schema.EVIDENCE that the tasks find."""
+        """The rows of network_schema.EVIDENCE that the tasks find."""
         if not tasks:
-            return frame_of(self.spark, [], schema.EVIDENCE)
+            return frame_of(self.spark, [], network_schema.EVIDENCE)
         work = self.index, self.recordings, pairs, tasks, folder
         mover = StoredOnSpark(self.spark, self.totals.recordings, progress, self.caches, *work)
-        return mover.each(find_evidence(self.plan, mover), partial(worth_storing, self.plan), schema.EVIDENCE)
+        return mover.each(find_evidence(self.plan, mover), partial(worth_storing, self.plan), network_schema.EVIDENCE)
 
     def files_to_check(self) -> int:
         """How many files the stored candidates need read, of those that the run will not replace."""
-        kept = merge_evidence(self.earlier, frame_of(self.spark, [], schema.EVIDENCE), self.recordings, self.effort)
+        kept = merge_evidence(
+            self.earlier, frame_of(self.spark, [], network_schema.EVIDENCE), self.recordings, self.effort
+        )
         return audio.count_files(audio.due_for_check(self.plan, audio.with_places(kept), self.recordings))
 
     def _store(self, run: Run, evidence: DataFrame) -> Network:
-        stored = write_parts(evidence, run.root, "evidence", run.name, schema.STORED_EVIDENCE, evidence.count())
+        stored = write_parts(evidence, run.root, "evidence", run.name, network_schema.STORED_EVIDENCE, evidence.count())
         # Reading it back cuts the lineage, so that losing an executor now costs no matching.
-        evidence = read_parts(self.spark, run.root, stored, schema.STORED_EVIDENCE)
+        evidence = read_parts(self.spark, run.root, stored, network_schema.STORED_EVIDENCE)
         rate = _rate_of_each(self.index, self.rate, self.budget)
         relations = self._cache(_relations(self.index, evidence, self.recordings, self.tracks, rate, self.caches))
         totals = (
@@ -314,7 +316,7 @@ class _Matching:
             effort=self.default_effort,
             false_alarm_rate=self.rate,
             edition=self.index.snapshot.catalog.edition,
-            matched=write_parts(matched, run.root, "matched", run.name, schema.MATCHED, recordings),
+            matched=write_parts(matched, run.root, "matched", run.name, network_schema.MATCHED, recordings),
             evidence=stored,
             relations=write_parts(
                 relations, run.root, "relations", run.name, RESULT_SCHEMA, sum(row.rows for row in totals)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cratedig.index import schema
+from cratedig.index import network_schema
 from cratedig.index.snapshot import UNRECORDED_MATCHER, Network
 from cratedig.search.handle import Index
 from cratedig.search.releases import MOST_RELEASES
@@ -21,7 +21,7 @@ from cratedig.spark.tables import read_parts
 # The ledger's column for each effort, from the lowest to the highest.
 SEARCHED = {"fast": "searched_fast", "normal": "searched_normal", "deep": "searched_deep"}
 # Formats 1 and 2 have one such column, for the effort of the whole network.
-MATCHED_IN_ANY_FORMAT = schema.MATCHED.append(pa.field("searched", pa.int32()))
+MATCHED_IN_ANY_FORMAT = network_schema.MATCHED.append(pa.field("searched", pa.int32()))
 ANY_RATE = 1.0  # as the `false_alarm_rate` of a search: no rate steered what it stored
 
 
@@ -44,13 +44,13 @@ def next_generation(stored: Network | None) -> int:
 
 
 def open_ledger(index: Index, recordings: DataFrame, evidence: DataFrame, demand: Demand) -> DataFrame:
-    """The distinct `recordings` with the columns of schema.MATCHED, and with `searched` as it counts for this demand.
+    """The distinct `recordings` with the columns of MATCHED, and with `searched` as it counts for this demand.
 
     A recording is `fresh` if it is new or its year has changed, since years decide which pairs are matched. It is
     `reopened` if it must be a query again for another reason, and `upgraded` if it has gained frames.
     """
     stored = index.snapshot.network
-    before = _stored_rows(index, recordings).select("digest", F.struct(*schema.MATCHED.names).alias("before"))
+    before = _stored_rows(index, recordings).select("digest", F.struct(*network_schema.MATCHED.names).alias("before"))
     fresh = F.col("before").isNull() | ~F.col("before.year").eqNullSafe(F.col("year"))
     rows = recordings.join(before, "digest", "left").withColumn("fresh", fresh)
     stranded = _stranded(evidence, rows.where(~F.col("fresh"))).withColumn("stranded", F.lit(True))
@@ -76,7 +76,7 @@ def open_ledger(index: Index, recordings: DataFrame, evidence: DataFrame, demand
 
 
 def close_ledger(ledger: DataFrame, demand: Demand, generation: int, latest: int) -> DataFrame:
-    """schema.MATCHED, once the `chosen` sources have met every query. `latest` is the highest `added`."""
+    """network_schema.MATCHED, once the `chosen` sources have met every query. `latest` is the highest `added`."""
     was_due = F.col("chosen") & (F.col("searched") < latest)
     started_over = F.col("searched") == 0
     higher = efforts_above(demand.effort)
@@ -90,7 +90,7 @@ def close_ledger(ledger: DataFrame, demand: Demand, generation: int, latest: int
         "outdated": F.col("outdated") & ~started_over,
     }
     changes = {name: F.when(was_due, value).otherwise(F.col(name)) for name, value in after.items()}
-    return ledger.withColumns(changes).select(*schema.MATCHED.names)
+    return ledger.withColumns(changes).select(*network_schema.MATCHED.names)
 
 
 def is_matched_again(query: Column, track: Column) -> Column:

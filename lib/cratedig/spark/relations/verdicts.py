@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.index.verdicts import KEPT_NOTE, Entry, VerdictLog, histories, loose_files
-from cratedig.results import CERTAINTY, NETWORK_COLUMNS, PASSAGE_SCHEMA
+from cratedig.results import CERTAINTY, NETWORK_COLUMNS, PASSAGE_SCHEMA, RESULT_SCHEMA
 from cratedig.search.handle import Index
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
@@ -18,7 +18,7 @@ from cratedig.spark.relations.blocks import LAST_YEAR
 from cratedig.spark.relations.classify import mark_shared_sources
 from cratedig.spark.relations.containers import song_tags
 from cratedig.spark.relations.turning import turned_where
-from cratedig.spark.tables import live_tracks
+from cratedig.spark.tables import live_tracks, with_columns_of
 from cratedig.spark.tasks import frame_of
 
 RULINGS = pa.schema(
@@ -175,4 +175,5 @@ def _result_table(rows: DataFrame, tracks: DataFrame) -> DataFrame:
     ranked = rows.withColumn("best", F.max("score").over(Window.partitionBy(*SIDES))).withColumns(
         {"rank": F.dense_rank().over(best_first), "match": F.lit(True)}
     )
-    return ranked.join(tags, "track", "inner").withColumns(song_tags()).select(*NETWORK_COLUMNS)
+    named = ranked.join(tags, "track", "inner").withColumns(song_tags())
+    return with_columns_of(named, RESULT_SCHEMA).select(*NETWORK_COLUMNS)
