@@ -65,6 +65,11 @@ class Relationship:
     overlap: float  # the share of the longer one that both have
     longer_seconds: float  # by how much the track is, at the query's speed
 
+    @property
+    def is_plain_copy(self) -> bool:
+        """Whether both play the same music from end to end, at one speed, in whatever quality."""
+        return self.kind is Kind.SAME_AUDIO
+
 
 def judge(query: Heard, track: Heard, *, min_overlap: float = DuplicateSettings().min_overlap) -> Relationship | None:
     """None if they share no stretch. Duplicates share `min_overlap` of the longer one's sound, or an edit spans it."""
