@@ -63,7 +63,7 @@ def test_results_go_to_standard_output_and_warnings_to_standard_error(cratedig):
         ("index music --index index --metadata absent.csv", 1, "absent.csv"),
         ("graph --index index --output a.graphml", 1, "cratedig network"),
         ("remove b.flac --index index", 1, "nothing was removed"),
-        ("identify clips --index index --output found.xlsx", 2, ".csv"),
+        ("identify clips --index index --output found.xls", 2, ".csv"),
         ("identify clips --index index --set search.false_alarm=1", 2, "search.false_alarm_rate"),
         ("identify clips --index index --config absent.toml", 2, "absent.toml"),
         ("index music --index clips/clip.wav", 2, "clip.wav is not a writable folder"),

@@ -91,7 +91,7 @@ def test_a_folder_loses_only_the_parts_of_earlier_runs(folder):
     assert pq.read_table(io.BytesIO(storage.read_bytes(part))).num_rows == 1
 
 
-@pytest.mark.parametrize("name", ["results", "results.xlsx", "folder.csv", "file/results.csv", "file/"])
+@pytest.mark.parametrize("name", ["results", "results.xls", "folder.csv", "file/results.csv", "file/"])
 def test_an_output_that_cannot_be_written_is_refused_up_front(tmp_path, name):
     (tmp_path / "folder.csv").mkdir()
     (tmp_path / "file").touch()

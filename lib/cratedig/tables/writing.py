@@ -21,7 +21,7 @@ def check_output(output: str | None) -> None:
 
 
 def write_table(batches: Batches, schema: pa.Schema, output: str | None) -> None:
-    """Stream the batches to a .csv, .jsonl or .parquet file or a folder of Parquet, on disk or on S3.
+    """Stream the batches to a .csv, .jsonl, .parquet or .xlsx file or a folder of Parquet, on disk or on S3.
 
     The output is replaced whole or not at all. With None, standard output gets a table if it is a terminal, else CSV.
     """
@@ -74,4 +74,10 @@ def _write_parquet(batches: Batches, schema: pa.Schema, file: BinaryIO) -> None:
             writer.write_batch(batch.cast(schema))
 
 
-WRITERS = {".csv": _write_csv, ".jsonl": _write_jsonl, ".parquet": _write_parquet}
+def _write_xlsx(batches: Batches, schema: pa.Schema, file: BinaryIO) -> None:
+    from cratedig.tables.xlsx import write_xlsx
+
+    write_xlsx(batches, schema, file)
+
+
+WRITERS = {".csv": _write_csv, ".jsonl": _write_jsonl, ".parquet": _write_parquet, ".xlsx": _write_xlsx}
