@@ -2,12 +2,20 @@
 
 import pyarrow as pa
 
-from cratedig.results import RESULT_SCHEMA
+from cratedig.results import RESULT_SCHEMA, USAGE
 
 PASSAGE = pa.schema(
     RESULT_SCHEMA.field(name)
     for name in ("score", "query_start", "query_end", "track_start", "track_end", "semitones", "tempo", "occurrences")
 )
+# Every play of a passage in the query, and the slices of the track that they hold, in seconds.
+USE = pa.struct(
+    [
+        *((name, pa.list_(pa.float64())) for name in ("starts", "ends", "track_starts", "track_ends")),
+        ("track_seconds", pa.float64()),
+    ]
+)
+USED = ("occurrence_ends", *USAGE)  # the result's columns that come of it
 # The network: which recordings have been matched, what was found, and what that is taken to mean.
 MATCHED = pa.schema(
     {
@@ -31,7 +39,8 @@ STRETCH = pa.schema(
         ("note", pa.string()),
     ]
 )
-# `evidence` is null in formats 1 and 2. Where it is not, `score` is only what it came to when the pair was matched.
+# `evidence` and `use` are null in formats 1 and 2.
+# Elsewhere, `score` is only what it came to when the pair was matched.
 EVIDENCE = pa.schema(
     [
         ("query", pa.int64()),
@@ -41,6 +50,7 @@ EVIDENCE = pa.schema(
         ("hits", pa.binary()),
         ("evidence", pa.map_(pa.string(), pa.float64())),
         ("audio", pa.string()),
+        ("use", USE),
     ]
 )
 # With what made each row. Formats 1 and 2 did not record that.

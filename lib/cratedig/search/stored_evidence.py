@@ -8,6 +8,7 @@ from cratedig.search.plan import Row, SearchPlan
 from cratedig.search.stages.audio_checks import doubtful_chance
 from cratedig.search.stages.decide import decide
 from cratedig.search.stages.describe import find_redundant
+from cratedig.search.usage import stretch_use, with_usage
 
 # The law of chance that the scores of formats 1 and 2 were made for. It stays, whatever becomes of today's.
 EARLIER_LEVELS = {"fast": 12.5, "normal": 15.0, "deep": 14.5}  # points, by effort
@@ -21,7 +22,9 @@ def worth_storing(plan: SearchPlan, candidates: Iterable[Row]) -> Iterator[Row]:
         points = score(dict(row["evidence"]), plan.weights)
         pair = {"query": int(row["query"]), "track": int(row["track"]), "score": round(points, 1)}
         if row["relationship"] is not None:
-            yield from (pair | stretch | {"evidence": row["evidence"], "hits": b""} for stretch in row["relationship"])
+            for stretch in row["relationship"]:
+                use = stretch_use(stretch, row["use"]["track_seconds"])
+                yield pair | stretch | {"evidence": row["evidence"], "hits": b"", "use": use}
         elif plan.chance.expected(points, row["query_seconds"]) <= doubtful_chance(plan):
             yield row | pair | {"same_recording": False}
 
@@ -36,7 +39,8 @@ def matches_of(plan: SearchPlan, stored: list[Row]) -> list[Row]:
         *(row | _earlier_significance(plan, row) for row in stored if row["evidence"] is None),
     ]
     rows = [row for row in decided if row["match"]]
-    return [row for row, is_redundant in zip(rows, find_redundant(rows, by_year=True), strict=True) if not is_redundant]
+    redundant = find_redundant(rows, by_year=True)
+    return with_usage([row for row, is_redundant in zip(rows, redundant, strict=True) if not is_redundant])
 
 
 def _earlier_significance(plan: SearchPlan, row: Row) -> Row:

@@ -97,4 +97,5 @@ def report_failures(queries: int, progress: Progress) -> None:
 
 def claim_of(row: Row) -> check.Claim:
     columns = {name: row[name] for name in check.Claim._fields if name != "backwards"}
+    columns["occurrences"] = row.get("aligned", row["occurrences"])  # a traced play may start within the passage
     return check.Claim(**columns, backwards=BACKWARDS_NOTE in (row["note"] or ""))

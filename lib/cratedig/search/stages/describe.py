@@ -7,6 +7,7 @@ import numpy as np
 from cratedig.match.reuse.decide.redundancy import redundant
 from cratedig.results import NO_MATCH, RESULT_SCHEMA
 from cratedig.search.plan import Row, SearchPlan
+from cratedig.search.usage import with_usage
 from cratedig.search.version_order import order_versions
 
 REDUNDANT_NOTE = "the same sound matches another track far better"
@@ -19,7 +20,7 @@ def describe(plan: SearchPlan, decided: Sequence[Row]) -> Iterator[Row]:
     for row, is_redundant in zip(rows, find_redundant(rows, by_year=plan.question.of_sources), strict=True):
         if is_redundant:
             row.update(match=False, note=REDUNDANT_NOTE)
-    rows = order_versions(rows)
+    rows = with_usage(order_versions(rows))
     matched = {row["track"] for row in rows if row["match"]}
     runners_up = {row["track"]: row for row in reversed(rows) if row["track"] not in matched}
     shown = [

@@ -10,6 +10,7 @@ from cratedig.index.songs import tags_at
 from cratedig.match.copies.versions import pack_checked_peaks
 from cratedig.match.reuse.decide.score import score
 from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.match.reuse.describe.use import untraced_use
 from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.compare import LISTED_SCORE, Candidate, compare
 from cratedig.results import BACKWARDS_NOTE
@@ -17,6 +18,7 @@ from cratedig.search.plan import Row, SearchPlan
 from cratedig.search.same_recording import heard_query, relationship_evidence, relationship_of
 from cratedig.search.stages.prepare import Prepared
 from cratedig.search.targets import Target
+from cratedig.search.usage import use_row
 
 CANDIDATES = pa.schema(
     [
@@ -32,6 +34,7 @@ CANDIDATES = pa.schema(
         ("note", pa.string()),
         ("hits", pa.binary()),  # the places of the query's peaks that the passage accounts for
         ("checked_peaks", pa.binary()),  # for telling versions of a recording apart
+        ("use", network_schema.USE),
         ("spare", pa.bool_()),
         # Null unless the two are copies or one holds the other. The stretches go with the pair's best row alone.
         ("relationship", pa.list_(pa.struct(network_schema.STRETCH))),
@@ -55,6 +58,7 @@ def verify(plan: SearchPlan, prepared: Prepared, target: Target, nominees: list[
             if relationship:
                 row["relationship"] = relationship_evidence(relationship) if evidence is best.evidence else []
             row |= {"query": prepared.name, "query_seconds": query.seconds, "evidence": evidence}
+            row["use"] = use_row(untraced_use(passage, query.seconds), track.seconds)
             if not plan.question.by_frames and passage in passages:
                 row["checked_peaks"] = pack_checked_peaks(query.peaks, track.peaks, passage)
             for file in target.recordings.tracks_of[number]:
