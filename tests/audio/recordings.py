@@ -51,3 +51,16 @@ def delay_at(samples, second):
     position = np.abs(correlate(samples, wanted, "valid")).argmax()
     assert abs(np.corrcoef(samples[position : position + len(wanted)], wanted)[0, 1]) > 0.6
     return position / RATE - second
+
+
+def write_streams(path, streams, codec="flac", rate=RATE):
+    """A file with an audio stream for each (mono samples, name of a disposition or None)."""
+    with av.open(str(path), "w") as output:
+        added = [output.add_stream(codec, rate=rate, layout="mono") for _ in streams]
+        for stream, (_, mark) in zip(added, streams, strict=True):
+            stream.disposition = av.stream.Disposition[mark].value if mark else 0
+        for stream, (samples, _) in zip(added, streams, strict=True):
+            frame = av.AudioFrame.from_ndarray(samples.astype(np.float32).reshape(1, -1), format="flt", layout="mono")
+            frame.sample_rate, frame.pts = rate, 0
+            output.mux([*stream.encode(frame), *stream.encode(None)])
+    return path

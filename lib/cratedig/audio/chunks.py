@@ -8,6 +8,7 @@ import numpy as np
 from cratedig.audio.tags import Texts
 
 CHUNK_SAMPLES = 1 << 16  # per channel: hides Python's overhead and still fits the CPU's cache
+DAMAGED_END = "the file is damaged, and what follows the damage was not searched"
 
 
 class Chunk(NamedTuple):

@@ -11,11 +11,12 @@ import numpy as np
 from cratedig.audio import process
 from cratedig.audio.limits import check_size
 from cratedig.audio.process import prestart
+from cratedig.audio.remarks import remark
 from cratedig.audio.tags import Tags, Texts, printable, read_tags
 from cratedig.errors import CratedigError
 from cratedig.settings.inputs import LimitSettings
 
-__all__ = ["Audio", "Tags", "check_size", "open_audio", "prestart", "read_samples"]
+__all__ = ["Audio", "Tags", "check_size", "open_audio", "prestart", "read_samples", "read_texts"]
 
 DEFAULT_LIMITS = LimitSettings()
 
@@ -23,9 +24,9 @@ DEFAULT_LIMITS = LimitSettings()
 class Audio:
     """An open file. `seconds` is the length of the blocks so far, and so the file's once they are used up."""
 
-    def __init__(self, path: Path, rate: int, mono: bool, limits: LimitSettings) -> None:
+    def __init__(self, path: Path, rate: int | None, mono: bool, limits: LimitSettings) -> None:
         self.seconds = 0.0
-        self._name, self._rate, self._limits, self._samples = printable(os.fspath(path)), rate, limits, 0
+        self._name, self._rate, self._limits, self._samples = printable(os.fspath(path)), rate or 1, limits, 0
         self._decoder: process.Decoder | None = process.take()
         self._decoder.send((os.path.abspath(path), rate, mono, limits))
         self.texts: Texts = self._receive()
@@ -53,7 +54,8 @@ class Audio:
         if not decoder:
             return None
         try:
-            message = decoder.receive(self._name, self._limits.stall_seconds)
+            while isinstance(message := decoder.receive(self._name, self._limits.stall_seconds), str):
+                remark(message)
         except BaseException:
             decoder.stop()  # it may be in the middle of a message
             raise
@@ -77,6 +79,12 @@ def open_audio(
     if rate <= 0:
         raise ValueError(f"rate must be positive, not {rate}")
     return contextlib.closing(Audio(path, rate, mono, limits))
+
+
+def read_texts(path: Path, limits: LimitSettings = DEFAULT_LIMITS) -> Texts:
+    """The file's tags. Only its first moment is decoded, which tells the decoder that reads it."""
+    with contextlib.closing(Audio(path, None, True, limits)) as audio:
+        return audio.texts
 
 
 def read_samples(

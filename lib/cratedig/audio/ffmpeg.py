@@ -8,11 +8,13 @@ import av
 import numpy as np
 from av.audio.plane import AudioPlane
 from av.container import InputContainer
+from av.stream import Disposition
 
 from cratedig.audio import timeline
-from cratedig.audio.chunks import Chunk, Decoding, RejectedError, chunk_samples
+from cratedig.audio.chunks import DAMAGED_END, Chunk, Decoding, RejectedError, chunk_samples
 from cratedig.audio.file_span import FileSpan
 from cratedig.audio.limits import check_duration, check_format
+from cratedig.audio.remarks import remark
 from cratedig.audio.tags import gather_texts
 from cratedig.settings.inputs import LimitSettings
 
@@ -28,8 +30,10 @@ TAG_ARGUMENTS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av
 BARE_STREAMS = {"mp3", "aac", "ac3", "eac3"}  # no timestamps of their own
 # Samples that encoders put first, 0.14 s at 8 kHz. FFmpeg drops them only where a header declares them.
 ENCODER_DELAYS = {"mp3": 1105, "mp2": 481, "aac": 1024, "ac3": 256, "eac3": 256}
+NOT_THE_PROGRAMME = Disposition.comment | Disposition.visual_impaired | Disposition.hearing_impaired
 READ_BYTES = 1 << 18
 MOST_FAILED_READS = 10_000  # in a row; each passes over up to 64 kB of damage
+LEAST_UNREAD_SECONDS = 1.0  # chosen: a header's length can be this far out
 LONGEST_REREAD_SECONDS = 7200.0  # decoding this much takes a small share of limits.stall_seconds
 MEASURED_PACKETS = 20_000  # several minutes: enough to tell a long file from a wrong header
 # By FFmpeg's sample format: the stored type, its value for silence, and its full scale.
@@ -45,6 +49,8 @@ SAMPLE_TYPES: dict[str, tuple[type[np.generic], int, int]] = {
 
 def decode(file: FileSpan, limits: LimitSettings) -> Decoding:
     container, stream = _open(file)
+    if len(streams := container.streams.audio) > 1:
+        remark(f"only audio stream {streams.index(stream) + 1} of {len(streams)} was searched")
     context = stream.codec_context
     if context.sample_rate:
         check_format(context.sample_rate, context.layout.nb_channels, limits)
@@ -78,7 +84,12 @@ def _open(file: FileSpan, **options: str) -> tuple[InputContainer, av.AudioStrea
     streams = [stream for stream in container.streams.audio if stream.codec_context]
     if not streams:
         raise RejectedError("no decoder for its codec" if container.streams.audio else "no audio stream")
-    return container, streams[0]
+    return container, min(streams, key=_preference)
+
+
+def _preference(stream: av.AudioStream) -> tuple[bool, bool]:
+    """The default stream, as a player chooses. Among equals, a commentary or a description comes last."""
+    return not stream.disposition & Disposition.default, bool(stream.disposition & NOT_THE_PROGRAMME)
 
 
 def _check_true_duration(file: FileSpan, limits: LimitSettings, *, extrapolate: bool) -> None:
@@ -94,15 +105,20 @@ def _check_true_duration(file: FileSpan, limits: LimitSettings, *, extrapolate: 
 
 
 def _packets(container: InputContainer, stream: av.AudioStream) -> Iterator[av.Packet]:
-    failures = 0
+    failures = last_tick = 0
     while failures < MOST_FAILED_READS:
         try:
             for packet in container.demux(stream):
-                failures = 0
+                if packet.size:
+                    failures, last_tick = 0, (packet.pts or last_tick) + (packet.duration or 0)
                 yield packet
-            return
+            break
         except (av.FFmpegError, IndexError):  # PyAV raises the latter when damage looks like a new stream
             failures += 1
+    # Junk after the last packet fails too, and costs nothing.
+    unread_seconds = ((stream.duration or 0) - last_tick) * (stream.time_base or 0)
+    if failures >= MOST_FAILED_READS or (failures and unread_seconds > LEAST_UNREAD_SECONDS):
+        remark(DAMAGED_END)
 
 
 def _decode_packets(container: InputContainer, stream: av.AudioStream) -> Iterator[timeline.Decoded]:

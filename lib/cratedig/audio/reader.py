@@ -12,6 +12,7 @@ from cratedig.audio import ffmpeg, mixing, sndfile
 from cratedig.audio.chunks import Chunk, Decoding, RejectedError
 from cratedig.audio.file_span import SCAN_BYTES, FileSpan, ogg_links
 from cratedig.audio.limits import check_duration, check_size
+from cratedig.audio.remarks import remark
 from cratedig.audio.tag_blocks import complete_texts
 from cratedig.audio.tags import Texts, printable
 from cratedig.errors import NotFoundError, StorageError, UnusableAudioError
@@ -24,8 +25,8 @@ DITHER_STEPS = 2.5  # dithered silence stays within one step of zero
 CONTAINER_START = re.compile(rb"OggS\x00\x02|fLaC[\x00\x80]|RIFF....WAVE|FORM....AIF|\x00\x00\x00.ftyp", re.DOTALL)
 
 
-def read(path: str, rate: int, mono: bool, limits: LimitSettings) -> Iterator[Texts | np.ndarray]:
-    """The tags, then the blocks."""
+def read(path: str, rate: int | None, mono: bool, limits: LimitSettings) -> Iterator[Texts | np.ndarray]:
+    """The tags and, if there is a `rate`, the blocks."""
     with _opened(path) as file:
         if not file.size:
             raise UnusableAudioError("unreadable: the file is empty")
@@ -33,6 +34,8 @@ def read(path: str, rate: int, mono: bool, limits: LimitSettings) -> Iterator[Te
         decodings = _decode_links(file, limits)
         texts, opening = next(decodings)
         yield texts
+        if rate is None:
+            return
         chunks = itertools.chain(opening, itertools.chain.from_iterable(link.chunks for link in decodings))
         checked = _checked(map(mixing.finite, chunks), limits)
         first = next(checked)
@@ -70,6 +73,8 @@ def _decode_links(file: FileSpan, limits: LimitSettings) -> Iterator[Decoding]:
             reason = reason or error
     if not any_decoded:
         raise UnusableAudioError(f"unreadable: {reason}")
+    if reason:
+        remark("a part of the chained Ogg file is unreadable and was not searched, so later times are too early")
 
 
 def _decode(file: FileSpan, limits: LimitSettings) -> Decoding:

@@ -1,14 +1,14 @@
 """Decoding with libsndfile, which is slower than FFmpeg but accepts some headers that FFmpeg rejects."""
 
-import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from cratedig.audio.chunks import Chunk, Decoding, RejectedError, chunk_samples
+from cratedig.audio.chunks import DAMAGED_END, Chunk, Decoding, RejectedError, chunk_samples
 from cratedig.audio.file_span import FileSpan
 from cratedig.audio.limits import check_format
+from cratedig.audio.remarks import remark
 from cratedig.audio.tags import gather_texts
 from cratedig.settings.inputs import LimitSettings
 
@@ -27,6 +27,9 @@ def decode(file: FileSpan, limits: LimitSettings) -> Decoding:
 
 
 def _chunks(sound: Any, damage: type[Exception]) -> Iterator[Chunk]:
-    with sound, contextlib.suppress(damage):
-        while len(samples := sound.read(chunk_samples(sound.samplerate), dtype="float32", always_2d=True)):
-            yield Chunk(list(np.ascontiguousarray(samples.T)), sound.samplerate)
+    with sound:
+        try:
+            while len(samples := sound.read(chunk_samples(sound.samplerate), dtype="float32", always_2d=True)):
+                yield Chunk(list(np.ascontiguousarray(samples.T)), sound.samplerate)
+        except damage:
+            remark(DAMAGED_END)

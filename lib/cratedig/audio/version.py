@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-REVISION = 1  # raise it when a change to this package may make an unusable file usable
+REVISION = 2  # raise it when a change to this package may make an unusable file usable
 LIBRARIES = ("av", "soundfile")
 
 

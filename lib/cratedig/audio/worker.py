@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from cratedig.audio import reader
+from cratedig.audio.remarks import listening
 from cratedig.audio.tags import printable
 from cratedig.errors import CratedigError, ProgramError, StorageError, UnusableAudioError
 from cratedig.settings.inputs import LimitSettings
@@ -21,7 +22,10 @@ PARENT_CHECK_SECONDS = 1.0
 
 
 def serve(descriptor: int, parent: int) -> None:
-    """Answer each request with tags, blocks, and then None or an error. Any message in between cancels it."""
+    """Answer each request with tags, blocks, and then None or an error. Any message in between cancels it.
+
+    A remark goes out as a string when it arises.
+    """
     signal.signal(signal.SIGPROF, signal.SIG_DFL)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     np.seterr(all="ignore")
@@ -33,13 +37,14 @@ def serve(descriptor: int, parent: int) -> None:
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             if request := connection.recv():
-                connection.send(_answer(connection, idle_bytes, *request))
+                with listening(connection.send):
+                    connection.send(_answer(connection, idle_bytes, *request))
                 gc.collect()  # PyAV's containers sit in cycles, and must not count against the next file's memory
     os._exit(0)  # there is nothing to tidy
 
 
 def _answer(
-    connection: Connection, idle_bytes: int, path: str, rate: int, mono: bool, limits: LimitSettings
+    connection: Connection, idle_bytes: int, path: str, rate: int | None, mono: bool, limits: LimitSettings
 ) -> CratedigError | None:
     has_its_memory = bool(idle_bytes) and _limit_memory(idle_bytes + (limits.decoder_mb << 20))
     try:

@@ -38,6 +38,13 @@ class Progress:
         if unused > (named := min(len(reasons), MOST_NAMED)):
             self.warn(f"{unused - named} more files could not be used")
 
+    def report_remarks(self, count: int, remarks: list[tuple[str, str]]) -> None:
+        """How many files were read only in part, with the (URI, remark) of some of those."""
+        for uri, remark in remarks[:MOST_NAMED]:
+            self.warn(f"{uri}: {remark}")
+        if count > (named := min(len(remarks), MOST_NAMED)):
+            self.warn(f"{count - named} more files were read only in part")
+
 
 class Quiet(Progress):
     """For a step that is done a second time, and has said everything."""

@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cratedig import storage
+from cratedig.audio.remarks import as_note, collected_remarks
 from cratedig.errors import ConflictError, NotFoundError, StorageError, UnusableAudioError
 from cratedig.index import schema
 from cratedig.index.fingerprinting import Recording, fingerprint_track
@@ -25,11 +26,12 @@ from cratedig.index.snapshot import FORMAT_VERSION, Catalog
 from cratedig.storage import ObjectInfo
 from cratedig.storage.objects import DeniedError
 
-# A row with a `reason` is a file that cannot be used.
+# A row with a `reason` is a file that cannot be used. A `remark` says what part of a file was left unread.
 STAGED = pa.schema(
     [
         *schema.DESCRIBED,
         ("reason", pa.string()),
+        ("remark", pa.string()),
         ("batch", pa.string()),
         ("offset", pa.int64()),
         ("length", pa.int64()),
@@ -71,13 +73,15 @@ def stage(
         if (info.uri, info.version) in saved:
             continue
         try:
-            described, recording = fingerprint_track(info, catalog, tally)
+            with collected_remarks() as remarks:
+                described, recording = fingerprint_track(info, catalog, tally)
         except UnusableAudioError as error:
-            rows.append(row | {"reason": str(error)})
+            rows.append(row | {"reason": as_note(str(error), *remarks)})
         except StorageError as error:
             yield row | {"reason": str(error), "cause": error.cause}
         else:
             packed = msgspec.msgpack.encode(recording)
+            row["remark"] = as_note(*remarks)
             rows.append(row | described | {"offset": len(features), "length": len(packed), "crc32": zlib.crc32(packed)})
             features += packed
             tally["seconds"] += described["seconds"]

@@ -30,6 +30,7 @@ from cratedig.spark.indexing.removals import LEAVING, Consent, Removals, plan_re
 from cratedig.spark.indexing.sharding import build_shards, edit_shards
 from cratedig.spark.indexing.table_copy import apply_shared_metadata
 from cratedig.spark.output import write_dataframe
+from cratedig.spark.remarks import report_remarks
 from cratedig.spark.tables import live_tracks, write_parts
 from cratedig.spark.tasks import frame_of, map_items, plain_errors
 from cratedig.storage.sources import no_music
@@ -67,6 +68,7 @@ class IndexReport:
     passed_over: dict[str, int] = field(default_factory=dict)  # files and folders not taken for music, by reason
     passed_over_examples: dict[str, list[str]] = field(default_factory=dict)
     shards_given_cells: int = 0  # earlier shards that lacked that table
+    read_in_part: int = 0  # those of `added` with other audio streams, or damage that ended the reading
 
 
 @dataclass(frozen=True)
@@ -225,7 +227,10 @@ class _Update:
         unusable_now = 0
         if decoded and fresh:
             totals = fresh.groupBy(F.coalesce("year", F.lit(0)).alias("year"), F.col("reason").isNull().alias("usable"))
-            rows = totals.agg(F.count("*").alias("files"), F.sum("seconds").alias("seconds"), *legacy_text()).collect()
+            counts = F.count("*").alias("files"), F.count("remark").alias("remarks")
+            rows = totals.agg(*counts, F.sum("seconds").alias("seconds"), *legacy_text()).collect()
+            self.report.read_in_part = sum(row.remarks for row in rows)
+            report_remarks(fresh, self.report.read_in_part, self.progress)
             if not self.catalog.code_page:
                 warn_of_guesses(rows, self.progress)
             if sum(row.files for row in rows) + self.report.storage_failures < self.to_decode:
