@@ -9,7 +9,7 @@ import msgspec
 import pyarrow as pa
 
 from cratedig.report.folding import PLAIN_LETTERS
-from cratedig.report.page_assets import asset, licence_comment, script_hash
+from cratedig.report.page_assets import asset, licence_comment, page_script, script_hash
 from cratedig.results import PASSAGE_SCHEMA
 
 SCRIPTS = (
@@ -46,7 +46,7 @@ def render_graph_page(
         "edges": rows,
         "tracks": tracks.to_pylist(),
     }
-    script = ";\n".join(map(asset, SCRIPTS))
+    script = page_script(SCRIPTS)
     return Template(asset("graph.html")).substitute(
         # Users' text enters only as JSON with no "<" in it, and the browser runs no script but this one.
         data=msgspec.json.encode(data).decode().replace("<", "\\u003c"),
