@@ -26,6 +26,7 @@ CANDIDATES = pa.schema(
         ("track", pa.string()),
         ("place", pa.string()),  # names the row
         ("query_seconds", pa.float64()),
+        ("track_seconds", pa.float64()),
         *(field for field in network_schema.PASSAGE if field.name != "score"),
         *(tag_schema.TAGS.field(name) for name in ("artist", "title", "year")),
         ("evidence", pa.map_(pa.string(), pa.float64())),
@@ -58,6 +59,7 @@ def verify(plan: SearchPlan, prepared: Prepared, target: Target, nominees: list[
             if relationship:
                 row["relationship"] = relationship_evidence(relationship) if evidence is best.evidence else []
             row |= {"query": prepared.name, "query_seconds": query.seconds, "evidence": evidence}
+            row["track_seconds"] = track.seconds
             row["use"] = use_row(untraced_use(passage, query.seconds), track.seconds)
             if not plan.question.by_frames and passage in passages:
                 row["checked_peaks"] = pack_checked_peaks(query.peaks, track.peaks, passage)
