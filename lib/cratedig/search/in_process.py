@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from operator import itemgetter
 
 import pyarrow as pa
 
+from cratedig.audio.remarks import as_note, collected_remarks
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.index.progress import Progress
 from cratedig.index.shard_cache import ShardCache
@@ -33,24 +35,47 @@ def search_in_process(
     progress: Progress,
 ) -> list[Match]:
     """The result rows, by query."""
-    queries, failures, audio_seconds = {}, {}, 0.0
+    queries = read_queries(objects, partial(read_query, plan), progress)
+    mover = InProcess([query for query in queries if "features" in query], shards_in(scope, cache), progress)
+    decided = run_passes(plan, mover, index_hours=snapshot.hours, has_frames=snapshot.has_frames)
+    report_failures(len({row["query"] for row in decided if row.get("failed")}), progress)
+    report_reading(queries, progress)
+    every = [{"query": query["query"], "note": query.get("note")} for query in queries]
+    remarks = {query["query"]: query.get("remark") for query in queries}
+    rows = sorted(result_rows(plan, mover, decided + every), key=itemgetter("query"))
+    return [Match(**row | {"note": as_note(row["note"], remarks[row["query"]])}) for row in rows]
+
+
+def read_queries(
+    objects: Sequence[ObjectInfo], read: Callable[[ObjectInfo], tuple[float, bytes]], progress: Progress
+) -> list[Row]:
+    """Each `query` with `seconds`, `features` and `remark`, or else with a `note` and whether storage `failed`."""
+    queries: dict[str, Row] = {}
+    audio_seconds = 0.0
     progress.start("Reading", len(objects))
     for done, info in enumerate(objects, 1):
         try:
-            seconds, features = read_query(plan, info)
-            queries[info.uri] = {"query": info.uri, "seconds": seconds, "features": features}
+            with collected_remarks() as remarks:
+                seconds, features = read(info)
+            queries[info.uri] = {"seconds": seconds, "features": features, "remark": as_note(*remarks)}
             audio_seconds += seconds
         except (UnusableAudioError, StorageError) as error:
-            failures[info.uri] = str(error)
+            queries[info.uri] = {"note": as_note(str(error), *remarks), "failed": isinstance(error, StorageError)}
             progress.unanswered += isinstance(error, StorageError)
         progress.update(done, audio_seconds)
-    shards = {shard.name: partial(_target, scope, cache, shard) for shard in cache.warm_first(scope.shards)}
-    mover = InProcess(list(queries.values()), shards, progress)
-    decided = run_passes(plan, mover, index_hours=snapshot.hours, has_frames=snapshot.has_frames)
-    report_failures(len({row["query"] for row in decided if row.get("failed")}), progress)
-    progress.report_files(len(queries), len(failures), sorted(failures.items()))
-    every = [{"query": uri, "note": failures.get(uri)} for uri in (*queries, *failures)]
-    return sorted((Match(**row) for row in result_rows(plan, mover, decided + every)), key=lambda match: match.query)
+    return [{"query": uri} | query for uri, query in queries.items()]
+
+
+def report_reading(queries: Sequence[Row], progress: Progress) -> None:
+    failures, remarks = (
+        sorted((query["query"], query[name]) for query in queries if query.get(name)) for name in ("note", "remark")
+    )
+    progress.report_files(len(queries) - len(failures), len(failures), failures)
+    progress.report_remarks(len(remarks), remarks)
+
+
+def shards_in(scope: Scope, cache: ShardCache) -> dict[str, Callable[[], Target]]:
+    return {shard.name: partial(_target, scope, cache, shard) for shard in cache.warm_first(scope.shards)}
 
 
 def _target(scope: Scope, cache: ShardCache, shard: Shard) -> Target:

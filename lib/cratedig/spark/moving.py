@@ -89,7 +89,7 @@ class FilesOnSpark(OnSpark):
             tally.add(_work_so_far() - before)
 
         visits = rows.groupBy("query", "shard").agg(F.collect_list(F.struct(*rows.columns)).alias("nominees"))
-        visits = visits.join(self.queries.frame.drop("note"), "query", "inner")
+        visits = visits.join(self.queries.frame.select("query", "seconds", "features"), "query", "inner")
         # Each task reads few shards, and there are several tasks for a core even where the index has one shard.
         blocks = math.ceil(max(self.seconds / BLOCK_SECONDS, cores(self.spark) * TASKS_PER_CORE / max(1, len(shards))))
         tasks = min(MOST_TASKS, self.count * len(shards), blocks * len(shards) // 3)

@@ -14,6 +14,7 @@ from pyspark import Accumulator
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from cratedig.audio.remarks import as_note, collected_remarks
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.schema import OBJECT
@@ -22,14 +23,24 @@ from cratedig.search.handle import Index
 from cratedig.spark.caching import cached
 from cratedig.spark.failover import FAILURES, Suspects, read_with_failover, this_machine
 from cratedig.spark.listing import list_audio
+from cratedig.spark.remarks import report_remarks
 from cratedig.spark.tables import shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, TASKS_PER_CORE, Row, cores, map_rows, new_tally, watching
 from cratedig.storage import ObjectInfo
 from cratedig.storage.sources import no_music
 
-# A query that could not be used has a `note` and nothing else.
-QUERIES = pa.schema({"query": pa.string(), "seconds": pa.float64(), "features": pa.binary(), "note": pa.string()})
-READINGS = pa.schema([*FAILURES, QUERIES.field("seconds"), QUERIES.field("features")])
+QUERIES = pa.schema(
+    {
+        "query": pa.string(),
+        "seconds": pa.float64(),
+        "features": pa.binary(),
+        "remark": pa.string(),  # what part of the file was left unread
+        # A query that could not be used has these and nothing else.
+        "note": pa.string(),
+        "failed": pa.bool_(),  # storage was at fault
+    }
+)
+READINGS = pa.schema([*FAILURES, *map(QUERIES.field, ("seconds", "features", "remark"))])
 BLOCKS = pa.schema({"block": pa.binary()})
 FILES_PER_TASK = 256
 # A block holds enough audio that reading a shard for it is a small part of the task.
@@ -41,6 +52,7 @@ class Queries:
     frame: DataFrame  # of QUERIES, cached
     usable: int
     seconds: float
+    remarked: int = 0
 
 
 @contextmanager
@@ -66,8 +78,9 @@ def describe_queries(
             )
             progress.start("Reading", count)
             with watching(tally, progress):
-                usable, seconds, failed = frame.agg(F.count("seconds"), F.sum("seconds"), F.count("cause")).collect()[0]
-            rounds.append(Queries(frame, usable, seconds or 0.0))
+                counts = map(F.count, ("seconds", "cause", "remark"))
+                usable, failed, remarked, seconds = frame.agg(*counts, F.sum("seconds")).collect()[0]
+            rounds.append(Queries(frame, usable, seconds or 0.0, remarked))
             return frame.where(F.col("cause").isNotNull()).select(*FAILURES.names) if failed else None
 
         _, causes = read_with_failover(listing, files, read_round, progress)
@@ -77,13 +90,15 @@ def describe_queries(
             every = functools.reduce(lambda one, other: one.union(other), (done.frame for done in rounds))
             place = F.row_number().over(Window.partitionBy("uri").orderBy(F.col("cause").isNotNull(), "reason"))
             frame = caches.enter_context(cached(every.withColumn("place", place).where(F.col("place") == 1)))
+        report_remarks(frame, remarked := sum(done.remarked for done in rounds), progress)
+        frame = frame.withColumn("failed", F.col("cause").isNotNull())
         frame = frame.withColumnsRenamed({"uri": "query", "reason": "note"}).select(*QUERIES.names)
         usable = sum(done.usable for done in rounds)
         failures = frame.where(F.col("note").isNotNull()).select("query", "note").orderBy("query").limit(MOST_NAMED)
         progress.report_files(
             usable, files - usable, [(row[0], row[1]) for row in failures.collect()] if files > usable else []
         )
-        yield Queries(frame, usable, sum(done.seconds for done in rounds))
+        yield Queries(frame, usable, sum(done.seconds for done in rounds), remarked)
 
 
 def reading_tasks(spark: SparkSession, files: int) -> int:
@@ -102,10 +117,11 @@ def _read(
     for row in rows:
         seconds = 0.0
         try:
-            seconds, features = describe(ObjectInfo(row["uri"], row["size"], row["version"]))
-            yield row | {"seconds": seconds, "features": features}
+            with collected_remarks() as remarks:
+                seconds, features = describe(ObjectInfo(row["uri"], row["size"], row["version"]))
+            yield row | {"seconds": seconds, "features": features, "remark": as_note(*remarks)}
         except UnusableAudioError as error:
-            yield row | {"reason": str(error)}
+            yield row | {"reason": as_note(str(error), *remarks)}
         except StorageError as error:
             yield row | {"reason": str(error), "cause": error.cause, "machine": this_machine()}
         tally.add(Counter(files=1, seconds=seconds))  # type: ignore[call-overload]

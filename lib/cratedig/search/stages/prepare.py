@@ -10,6 +10,7 @@ import numpy as np
 from cratedig.audio.decode import open_audio
 from cratedig.features import packing
 from cratedig.features.frames import Frames, find_peaks_and_frames
+from cratedig.features.levels import LevelMeter
 from cratedig.features.peaks import Peaks
 from cratedig.features.spectrogram import SAMPLE_RATE
 from cratedig.index.fingerprinting import analyse, audio_file
@@ -25,32 +26,38 @@ View = tuple[Peaks, Frames]
 class Prepared(NamedTuple):
     name: str
     views: list[Query]  # the query as it is, and perhaps its left minus right
-    levels: bytes | None = None  # of a stored recording, for saying how a copy differs
+    levels: bytes | None = None  # for saying how a copy differs
 
 
-def read_query(plan: SearchPlan, info: ObjectInfo) -> tuple[float, bytes]:
+def read_query(plan: SearchPlan, info: ObjectInfo, *, with_levels: bool = False) -> tuple[float, bytes]:
     """A query's seconds and features."""
     denser = msgspec.structs.replace(plan.fingerprint, peak_ranks=plan.query_ranks)
+    meter = LevelMeter() if with_levels else None
     with audio_file(info, plan.limits) as path:
-        peaks, frames, seconds, _ = analyse(path, denser, plan.limits, with_frames=plan.question.by_frames)
-        return seconds, pack_views([(peaks, frames), *side_views(plan, path)])
+        heard = analyse(path, denser, plan.limits, with_frames=plan.question.by_frames, meter=meter)
+        views = [(heard.peaks, heard.frames), *side_views(plan, path)]
+    return heard.seconds, pack_views(views, meter.packed() if meter else None)
 
 
 def prepare(plan: SearchPlan, row: Row) -> Prepared:
     """`row` has `query`, `seconds` and `features`. The work is done as the stages ask for it."""
     views = enumerate(unpack_views(row["features"]))
     queries = [Query(*view, row["seconds"], plan.query_ranks, plan.question, bool(number)) for number, view in views]
-    return Prepared(row["query"], queries, row.get("levels"))
+    return Prepared(row["query"], queries, row.get("levels") or _decoded(row["features"])[1])
 
 
-def pack_views(views: list[View]) -> bytes:
+def pack_views(views: list[View], levels: bytes | None = None) -> bytes:
     arrays = ((packing.pack(peaks), frames.fine, frames.outlines) for peaks, frames in views)
-    return msgspec.msgpack.encode([[array.tobytes() for array in view] for view in arrays])
+    return msgspec.msgpack.encode(([[array.tobytes() for array in view] for view in arrays], levels))
 
 
 def unpack_views(features: bytes) -> list[View]:
-    views = msgspec.msgpack.decode(features, type=list[tuple[bytes, bytes, bytes]])
+    views = _decoded(features)[0]
     return [(packing.unpack(packing.from_bytes(peaks)), Frames.of(fine, outlines)) for peaks, fine, outlines in views]
+
+
+def _decoded(features: bytes) -> tuple[list[tuple[bytes, bytes, bytes]], bytes | None]:
+    return msgspec.msgpack.decode(features, type=tuple[list[tuple[bytes, bytes, bytes]], bytes | None])
 
 
 def side_views(plan: SearchPlan, path: Path) -> list[View]:
