@@ -16,6 +16,7 @@ from cratedig.spark.caching import cached
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
 from cratedig.spark.relations.turning import turned_where
+from cratedig.spark.relations.usage import wholly_used
 from cratedig.spark.tables import with_columns_of
 from cratedig.spark.tasks import Row, cores, map_groups
 
@@ -23,10 +24,10 @@ SOUND = pa.schema(
     [
         *map(network_schema.EVIDENCE.field, ("query", "track", "score")),
         *network_schema.STRETCH,
-        *map(RESULT_SCHEMA.field, CERTAINTY),
+        *map(RESULT_SCHEMA.field, (*CERTAINTY, *network_schema.USED)),
     ]
 )
-PASSAGE = [*network_schema.PASSAGE.names, *CERTAINTY]
+PASSAGE = [*network_schema.PASSAGE.names, *CERTAINTY, *network_schema.USED]
 # A shift between two songs that is the difference of their shifts from a source, to within this, is that source's.
 SAME_SEMITONES = 0.3
 SLACK_SECONDS = 0.5
@@ -153,6 +154,7 @@ def _exact_copies(recordings: DataFrame, tracks: DataFrame) -> DataFrame:
     whole = {name: F.lit(None).cast("double") for name in ("score", "threshold", "chance")}
     whole |= {"query_start": start, "query_end": end, "track_start": start, "track_end": end}
     whole |= {"semitones": F.lit(0.0), "tempo": F.lit(1.0), "occurrences": F.array(start)}
+    whole |= wholly_used(F.col("seconds"))
     whole["audio"] = F.lit(None).cast("string")
     return copies.withColumns(whole).select(
         F.col("uri").alias("query"),

@@ -12,9 +12,8 @@ SONGS = "array<struct<start: double, end: double, artist: string, title: string>
 
 def holdings(evidence: DataFrame) -> DataFrame:
     """The stretches in which the `query` holds the `track`."""
-    columns = turned_where(
-        F.col("container") == "track", ["query", "track", *network_schema.PASSAGE.names, *CERTAINTY, "note"]
-    )
+    names = ["query", "track", *network_schema.PASSAGE.names, *CERTAINTY, *network_schema.USED, "note"]
+    columns = turned_where(F.col("container") == "track", names, whole=F.lit(True))
     return evidence.where(F.col("container").isNotNull()).select(*columns)
 
 
