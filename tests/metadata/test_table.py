@@ -68,7 +68,8 @@ def test_years(text):
     [
         (b"", "it is empty"),
         (b"file,artist\na,b", "header row with 'path'"),
-        (b"path,size\na,1", "none of the columns"),
+        (b"path\na", "says nothing of them"),
+        (b"path,id\na,1.23457E+12", "line 2: .* has been rounded"),
         (b"path,year,Year\n", "two columns are called 'year'"),
         (b"path,artist\na,Earth, Wind", "line 2: 3 cells under 2"),
         (b'path,artist\na,"open\nb,c\n', "line 2: a quote is not closed"),
@@ -92,7 +93,7 @@ def test_warnings_instead_of_silent_losses(tmp_path):
     (tmp_path / "t.csv").write_text("path,Artist Name,year\n'=a,x,72\nb,y,1970s")
     warnings = []
     assert read(tmp_path / "t.csv", warnings.append) == [("=a", None, None), ("b", None, None)]
-    assert "'artist_name' is ignored" in warnings[0]
+    assert "'artist_name' is kept only as a further column" in warnings[0]
     assert "years ignored: 2" in warnings[1]
 
 
@@ -123,7 +124,9 @@ def test_what_players_export(tmp_path, name):
     (tmp_path / name).write_bytes(EXPORTS[name].encode("utf-16" if name.endswith(".txt") else "utf-8"))
     warnings = []
     (batch,) = read_metadata(str(tmp_path / name), warn=warnings.append)
-    given = [{field: value for field, value in row.items() if value} for row in batch.to_pylist()]
+    given = [
+        {field: value for field, value in row.items() if value and field != "further"} for row in batch.to_pylist()
+    ]
     assert (given, warnings) == ([{"path": "/m/a.mp3", "artist": "The Band", "title": TITLE, "year": 1972}], [])
 
 

@@ -28,7 +28,17 @@ check_audio_option = click.option(
 output_option = click.option(
     "--output",
     metavar="PATH",
-    help="A .csv, .jsonl or .parquet file, or a folder/ of Parquet. Default: standard output.",
+    help="A .csv, .jsonl, .parquet or .xlsx file, or a folder/ of Parquet. Default: standard output.",
+)
+metadata_option = click.option(
+    "--metadata", metavar="TABLE", help="A table of the queries, with their paths and their ids, ISRCs and owners."
+)
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME",
+    help="Add this column of the tracks' metadata, or with query_NAME of the queries'. May be repeated.",
 )
 dry_run_option = click.option("--dry-run", is_flag=True, help="Estimate the work and do none of it.")
 

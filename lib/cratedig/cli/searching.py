@@ -24,26 +24,37 @@ def print_estimate(job: Job, queries: Sequence[str], index_uri: str, request: Re
     print_facts(estimate)
 
 
-def search_and_write(job: Job, queries: Sequence[str], index_uri: str, request: Request, output: str | None) -> None:
+def search_and_write(
+    job: Job,
+    queries: Sequence[str],
+    index_uri: str,
+    request: Request,
+    output: str | None,
+    metadata: str | None = None,
+    columns: Sequence[str] = (),
+) -> None:
     from cratedig.audio.process import prestart
 
     prestart()
-    from cratedig.results import RESULT_SCHEMA, result_table
+    from cratedig.results import result_table
     from cratedig.search.handle import outliving_vacuum, search_here
+    from cratedig.search.identities import Labelling, with_identities
     from cratedig.tables.writing import check_output, write_table
 
     check_output(output)
+    labelling = Labelling.of(metadata, columns)
     index, most = job.open_index(index_uri), job.settings.search.in_process_queries
     if not (objects := list(itertools.islice(list_audio(queries), most + 1))):
         raise no_music(queries)
     if len(objects) <= most and job.suits_one_process(index):
         results = result_table(search_here(index, objects, request, job.progress))
+        results = outliving_vacuum(index, lambda index: with_identities(index, results, labelling, job.progress))
         job.progress.finish()
-        write_table(results.to_batches(), RESULT_SCHEMA, output)
+        write_table(results.to_batches(), results.schema, output)
         return
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.search import search
 
-    frame = outliving_vacuum(index, lambda index: search(job.spark, index, queries, request, job.progress))
+    frame = outliving_vacuum(index, lambda index: search(job.spark, index, queries, request, job.progress, labelling))
     job.progress.finish()
     write_dataframe(frame, output, order=["query", "rank", "query_start"])

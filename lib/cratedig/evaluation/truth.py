@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import permutations
 
 from cratedig.errors import CratedigError
-from cratedig.index.verdicts import VERDICTS
+from cratedig.index.verdicts import CONFIRMING, VERDICTS
 from cratedig.storage.sources import list_audio
 from cratedig.tables.reading import Record, Warn
 
@@ -111,7 +111,7 @@ def verdict_truth(records: Iterable[Record]) -> Truth:
         ruled |= {(query, track), (track, query)}
         if verdict == "reversed":
             query, track = track, query
-        is_no_sample = verdict == "confirmed" and _folded(record.text("relation")) in NOT_SAMPLING
+        is_no_sample = verdict in CONFIRMING and _folded(record.text("relation")) in NOT_SAMPLING
         if verdict != "rejected" and not is_no_sample:
             queries.add(query)
             passages.append(TruePassage(query, track, labels={"verdict": verdict}))

@@ -14,6 +14,7 @@ from cratedig.audio.cue_sheet import CueSheet, CueTrack, parse_cue_sheet, stem_k
 from cratedig.audio.tags import CUE_SHEET, LONGEST_CUE_SHEET, Tags, Texts, legacy_bytes, read_tags
 from cratedig.errors import CratedigError, StorageError
 from cratedig.index.songs import Song, encode_songs
+from cratedig.index.tag_schema import OF_TABLES
 from cratedig.storage.objects import DeniedError
 from cratedig.storage.text import read_raw_lines
 from cratedig.storage.uris import from_path, to_path
@@ -50,7 +51,7 @@ def label_track(
     else:
         if failures and tally is not None:
             tally[UNREAD_SHEETS] += 1
-    return {**tags._asdict(), "songs": encode_songs(songs), "code_page": used}
+    return {**tags._asdict(), **dict.fromkeys(OF_TABLES), "songs": encode_songs(songs), "code_page": used}
 
 
 def _filled(tags: Tags, sheet: CueSheet, tracks: list[CueTrack]) -> Tags:

@@ -4,6 +4,8 @@ import threading
 from collections import OrderedDict
 from collections.abc import Sequence
 
+import pyarrow as pa
+
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.snapshot import Shard
 
@@ -26,6 +28,12 @@ class ShardCache:
             while len(self._readers) > 1 and sum(map(_megabytes, self._readers.values())) > self._most_mb:
                 self._readers.popitem(last=False)
             return reader
+
+    def tracks(self, shard: Shard) -> pa.Table:
+        """The live tracks of a shard, without pushing another out."""
+        with self._lock:
+            reader = self._readers.get(shard.name)
+        return (reader or ShardReader(self._root, shard)).tracks
 
     def warm_first(self, shards: Sequence[Shard]) -> list[Shard]:
         """In any other order, a search of more shards than fit would push each out just before it is needed."""

@@ -10,5 +10,9 @@ TAGS = pa.schema(
         "year": pa.int32(),
         "genre": pa.string(),
         "isrc": pa.string(),
+        "id": pa.string(),
+        "owner": pa.string(),
+        "further": pa.string(),  # a table's other columns, as a JSON object of texts
     }
 )
+OF_TABLES = ("id", "owner", "further")  # no file's tags give these; they are null in formats 1 and 2

@@ -18,7 +18,8 @@ from msgspec.structs import replace
 from cratedig import storage
 from cratedig.errors import DamagedIndexError, NotFoundError
 
-VERDICTS = ("confirmed", "rejected", "replayed", "reversed")
+VERDICTS = ("confirmed", "rejected", "replayed", "reversed", "licensed")
+CONFIRMING = ("confirmed", "licensed")  # these uphold a pair as it is named
 WITHDRAWN = ""
 # The note of a row that is in the network only because a verdict upholds it.
 KEPT_NOTE = "kept by its verdict"
@@ -57,7 +58,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def ruled_relation(self) -> str:
         """To confirm a pair whose direction was unknown is to give it one."""
-        is_directed = self.verdict == "confirmed" and self.relation == "undirected"
+        is_directed = self.verdict in CONFIRMING and self.relation == "undirected"
         return "samples" if is_directed or not self.relation else self.relation
 
     def anchored(self, digests: Mapping[str, int]) -> "Entry":

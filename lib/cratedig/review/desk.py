@@ -23,7 +23,7 @@ from cratedig.tables.reading import Warn
 class Remark(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What the page may say of a pair. `relation` confirms a duplicate or a shared source as a sample instead."""
 
-    verdict: Literal["confirmed", "rejected", "replayed", "reversed", ""] | None = None
+    verdict: Literal["confirmed", "rejected", "replayed", "reversed", "licensed", ""] | None = None
     relation: Literal["samples"] | None = None
     comment: str | None = None
     undoes: str | None = None

@@ -33,7 +33,7 @@ SEARCHED = {
 class Filter(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Words and years may be those of either recording. `after` is the last pair of the page before."""
 
-    verdict: Literal["none", "disputed", "confirmed", "rejected", "replayed", "reversed"] | None = None
+    verdict: Literal["none", "disputed", "confirmed", "rejected", "replayed", "reversed", "licensed"] | None = None
     kind: Literal["match", "candidate"] | None = None
     relation: str | None = None
     text: str = ""

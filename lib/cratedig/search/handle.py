@@ -18,7 +18,8 @@ from cratedig.index.snapshot import (
 )
 from cratedig.match.reuse.decide.weights import CLIP_WEIGHTS, SAMPLE_WEIGHTS
 from cratedig.match.reuse.question import Question
-from cratedig.results import Match
+from cratedig.results import Match, result_table
+from cratedig.search.identities import Labelling, with_identities
 from cratedig.search.request import Request
 from cratedig.settings import FingerprintSettings, Settings
 from cratedig.storage import ObjectInfo
@@ -37,9 +38,9 @@ Sources = Location | Sequence[Location]
 class Index(OpenIndex):
     """An index as it was when it was opened. Open it again to see later changes. Threads may share it."""
 
-    def identify(self, queries: Sources, *, candidates: int = 0) -> list[Match]:
+    def identify(self, queries: Sources, *, candidates: int = 0, metadata: Location | None = None) -> list[Match]:
         """The tracks that play in each clip, mix or broadcast. A query with no result has one row with no `track`."""
-        return self._search(queries, Request.to_identify(candidates))
+        return self._search(queries, Request.to_identify(candidates), metadata)
 
     def samples(
         self,
@@ -49,18 +50,24 @@ class Index(OpenIndex):
         candidates: int = 0,
         check_audio: bool = False,
         sources: Sources = (),
+        metadata: Location | None = None,
     ) -> list[Match]:
         """The tracks that each song samples. A query with no result has one row with no `track`.
 
         `sources` are those of `--sources`. They narrow the search, and leave the threshold as it is.
         """
-        return self._search(queries, Request.for_samples(effort, candidates, check_audio, source_list(sources)))
+        return self._search(
+            queries, Request.for_samples(effort, candidates, check_audio, source_list(sources)), metadata
+        )
 
-    def _search(self, queries: Sources, request: Request) -> list[Match]:
+    def _search(self, queries: Sources, request: Request, metadata: Location | None) -> list[Match]:
         with storage.using(self.settings.storage):
+            labelling = Labelling.of(metadata)
             if not (objects := list(list_audio(source_list(queries)))):
                 raise no_music(source_list(queries))
-            return search_here(self, objects, request, Progress())
+            found = result_table(search_here(self, objects, request, Progress()))
+            labelled = outliving_vacuum(self, lambda index: with_identities(index, found, labelling))
+            return [Match(**row) for row in labelled.to_pylist()]
 
     @property
     def _warm_shards(self) -> "ShardCache":

@@ -18,7 +18,7 @@ from cratedig.index.opened import OpenIndex
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import Shard
 from cratedig.index.upkeep import Mapper, spellings
-from cratedig.metadata.table import read_paths
+from cratedig.metadata.table import read_names
 from cratedig.metadata.table_paths import key_of, spelling_of, track_endings
 from cratedig.storage.globs import WILDCARD, glob_pattern, literal, split_glob
 from cratedig.storage.lists import read_list
@@ -90,7 +90,7 @@ def _entries(source: str) -> Iterator[str]:
     if source.startswith("@"):
         yield from (uri for uri, _ in read_list(storage.normalize(source[1:])))
     elif source.lower().endswith(TABLES):
-        yield from read_paths(storage.normalize(source))
+        yield from read_names(storage.normalize(source))
     else:
         yield source
 

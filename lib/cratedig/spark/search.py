@@ -1,5 +1,6 @@
 """The identify and samples jobs."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 
@@ -7,7 +8,8 @@ from msgspec.structs import replace
 from pyspark.sql import DataFrame, SparkSession
 
 from cratedig.index.progress import Progress
-from cratedig.search.handle import Index, Sources, plan_search, say_what_is_lacking, source_list
+from cratedig.search.handle import Index, Location, Sources, plan_search, say_what_is_lacking, source_list
+from cratedig.search.identities import PLAIN, Labelling
 from cratedig.search.passes import run_passes
 from cratedig.search.pipeline import result_rows
 from cratedig.search.request import Request
@@ -15,14 +17,23 @@ from cratedig.search.scope import scope_of, whole_shard
 from cratedig.search.stages.audio_checks import report_failures
 from cratedig.search.stages.prepare import read_query
 from cratedig.spark.caching import computed
+from cratedig.spark.identities import with_identities
 from cratedig.spark.moving import FilesOnSpark
 from cratedig.spark.queries import describe_queries
 from cratedig.spark.tasks import map_items, plain_errors
 
 
-def identify(spark: SparkSession, index: Index, queries: Sources, *, candidates: int = 0) -> DataFrame:
+def identify(
+    spark: SparkSession,
+    index: Index,
+    queries: Sources,
+    *,
+    candidates: int = 0,
+    metadata: Location | None = None,
+    columns: Sequence[str] = (),
+) -> DataFrame:
     """The result table of the tracks that play in each clip, mix or broadcast."""
-    return search(spark, index, queries, Request.to_identify(candidates), Progress())
+    return search(spark, index, queries, Request.to_identify(candidates), Progress(), Labelling.of(metadata, columns))
 
 
 def samples(
@@ -34,13 +45,22 @@ def samples(
     candidates: int = 0,
     check_audio: bool = False,
     sources: Sources = (),
+    metadata: Location | None = None,
+    columns: Sequence[str] = (),
 ) -> DataFrame:
     """The result table of the tracks that each song samples, among all or among those that `sources` name."""
     request = Request.for_samples(effort, candidates, check_audio, source_list(sources))
-    return search(spark, index, queries, request, Progress())
+    return search(spark, index, queries, request, Progress(), Labelling.of(metadata, columns))
 
 
-def search(spark: SparkSession, index: Index, files: Sources, request: Request, progress: Progress) -> DataFrame:
+def search(
+    spark: SparkSession,
+    index: Index,
+    files: Sources,
+    request: Request,
+    progress: Progress,
+    labelling: Labelling = PLAIN,
+) -> DataFrame:
     """The results, computed now and cached."""
     plan = plan_search(index, request)
     say_what_is_lacking(index, plan.question, progress)
@@ -56,4 +76,5 @@ def search(spark: SparkSession, index: Index, files: Sources, request: Request, 
             progress.start("Checking the audio")
             decided = mover.cache(decided)
             report_failures(decided.where("failed").select("query").distinct().count(), progress)
-        return computed(result_rows(plan, mover, mover.together(decided, queries.frame.select("query", "note"))))
+        found = computed(result_rows(plan, mover, mover.together(decided, queries.frame.select("query", "note"))))
+        return with_identities(index, found, labelling, progress)

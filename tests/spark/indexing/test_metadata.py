@@ -77,3 +77,35 @@ def test_paths_of_another_machine_find_their_tracks_and_doubt_is_reported(spark,
     parts = ["equally well: 2", "no track: 2", "folders: 1"]
     assert len(warnings) == len(parts)
     assert all(part in " ".join(warnings) for part in parts)
+
+
+def test_a_table_without_paths_names_tracks_by_id_or_isrc(spark, tmp_path):
+    stored = [
+        {"uri": "/m/a.mp3", "id": "007", "owner": "Old", "further": '{"kept":"1","upc":"old"}'},
+        {"uri": "/m/seven.mp3", "id": "7", "further": '{"kept":"2"}'},
+        {"uri": "/m/b.mp3", "isrc": "GBAAA7200001"},
+        {"uri": "/m/b.flac", "isrc": "GBAAA7200001", "id": "B"},
+    ]
+    schema = pa.schema([("uri", pa.string()), *METADATA_SCHEMA.remove(0)])
+    tracks = spark.createDataFrame(pa.Table.from_pylist(stored, schema))
+    lines = [
+        "Asset ID,ISRC,Label,UPC",
+        "007,,,early",
+        "007,US1,Stax,0123",
+        "B,,Own,",
+        ",gb-aaa-72-00001,EMI,",
+        "8,,No,",
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(lines))
+
+    result, warnings = apply_metadata(spark, tracks, str(tmp_path / "t.csv"), ["/m"])
+
+    assert {row.uri: (row.id, row.isrc, row.owner, row.further) for row in result.collect()} == {
+        "/m/a.mp3": ("007", "US1", "Stax", '{"kept":"1","upc":"0123"}'),
+        "/m/seven.mp3": ("7", None, None, '{"kept":"2"}'),
+        "/m/b.mp3": (None, "GBAAA7200001", "EMI", None),
+        "/m/b.flac": ("B", "GBAAA7200001", "Own", None),
+    }
+    parts = ["no track: 1, such as '8'", "all get it: 2, such as 'gb-aaa-72-00001'", "disagree: 1"]
+    assert len(warnings) == len(parts)
+    assert all(part in " ".join(warnings) for part in parts)

@@ -34,8 +34,8 @@ def command(
     """Hear each match in a browser and rule on it.
 
     Goes through the network's relations, or through RESULTS, a table that `samples` wrote. Verdicts are saved in the
-    index as they are given. A TABLE has the columns query, track and verdict, which is confirmed, rejected, replayed
-    or reversed.
+    index as they are given. A TABLE has the columns query, track and verdict, which is confirmed, rejected, replayed,
+    reversed or licensed.
     """
     from cratedig.review.desk import open_desk
     from cratedig.tables.writing import check_output

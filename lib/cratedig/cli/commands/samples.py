@@ -5,9 +5,11 @@ from cratedig.cli.options import (
     EFFORTS,
     candidates_option,
     check_audio_option,
+    column_option,
     dry_run_option,
     index_option,
     job_command,
+    metadata_option,
     output_option,
     queries_argument,
 )
@@ -23,10 +25,12 @@ from cratedig.search.request import Request
     "--sources",
     multiple=True,
     metavar="TRACKS",
-    help="Look only for samples of these: a track, a folder, a glob, @LIST or a table of paths. May be repeated.",
+    help="Look only for samples of these: a track, its id or ISRC, a folder, a glob, @LIST or a table. Repeatable.",
 )
 @candidates_option
 @check_audio_option
+@metadata_option
+@column_option
 @output_option
 @dry_run_option
 @job_command
@@ -38,6 +42,8 @@ def command(
     sources: tuple[str, ...],
     candidates: int,
     check_audio: bool,
+    metadata: str | None,
+    columns: tuple[str, ...],
     output: str | None,
     dry_run: bool,
 ) -> None:
@@ -49,4 +55,4 @@ def command(
     if dry_run:
         print_estimate(job, queries, index_uri, request)
     else:
-        search_and_write(job, queries, index_uri, request, output)
+        search_and_write(job, queries, index_uri, request, output, metadata, columns)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from cratedig.index.verdicts import CONFIRMING
 from cratedig.results import CERTAINTY
 from cratedig.search.handle import Index
 from cratedig.settings.graph import GraphSettings
@@ -76,7 +77,7 @@ def build_graph(
     """`relations`, `covers` and `duplicates` are result tables, the first with a `verdict` column.
 
     With `duplicates`, later copies are also nodes, tied to the others by those pairs and the stored duplicates.
-    With `confirmed`, only the pairs that a reviewer confirmed or reversed make edges.
+    With `confirmed`, only the pairs that a reviewer confirmed, licensed or reversed make edges.
     """
     ruled = checkpointed(relations.select("relation", "verdict", *EVIDENCE))
     relations = upheld_rows(ruled)
@@ -90,7 +91,7 @@ def build_graph(
         copies = relations.where(is_copy).union(_unruled(_marked(duplicates, "duplicate"), ruled))
         passages = passages.union(_with_ends(copies, files, "uri", "own_node"))
     if confirmed:
-        passages = passages.where(F.col("verdict").isin("confirmed", "reversed"))
+        passages = passages.where(F.col("verdict").isin(*CONFIRMING, "reversed"))
     edges = checkpointed(_edges(passages, by))
     sampling = edges.where((F.col("relation") == "samples") & (F.col("source") != F.col("target")))
     influence = checkpointed(katz_influence(sampling, settings.attenuation))

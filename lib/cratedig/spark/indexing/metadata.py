@@ -5,19 +5,23 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession, Window
+from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from cratedig import storage
-from cratedig.audio.tags import Tags
+from cratedig.index import tag_schema
+from cratedig.index.track_ids import ID, ISRC, NOT_OF_ISRC
 from cratedig.metadata.table import METADATA_SCHEMA, read_metadata
 from cratedig.metadata.table_paths import key_of, row_endings, spelling_of, track_endings
 from cratedig.settings import StorageSettings
+from cratedig.spark.caching import checkpointed
 from cratedig.spark.listing import source_uris
 from cratedig.storage.sources import folder_and_glob
 
-TAGS = Tags._fields
+TAGS = [name for name in tag_schema.TAGS.names if name != "further"]
+TEXTS = "map<string, string>"
+BY_ID, BY_ISRC = 2**20, 2**20 + 1  # how loosely a row without a path fits: more so than any path
 WHOLE = 2**31 - 1  # what a path that needs no shortening shares with its track
 # `spelling` is a path with its slashes tidied. A row with a `warning` is only a message from the reader.
 ROWS = pa.schema([*METADATA_SCHEMA, ("row", pa.int64()), ("spelling", pa.string()), ("warning", pa.string())])
@@ -28,6 +32,7 @@ ENDINGS = pa.schema(
 )
 # Every ending of a track's URI. One is `anchored` if it is the whole URI or the path from a source.
 NAMES = pa.schema([("uri", pa.string()), ("name", pa.string()), ("key", pa.string()), ("anchored", pa.bool_())])
+RESOLVED = ("path", *TAGS, "further", "row", "warning", "misfit", "tracks", "uri", "contested")
 
 
 def apply_metadata(
@@ -36,17 +41,23 @@ def apply_metadata(
     """`tracks` with the table's values in place of their tags, and warnings about the table.
 
     Pass every track of the index, since a name counts only if it is unique among them. A row that names no track or
-    several changes nothing. Where rows disagree, the more exact path wins, and then the later row.
+    several changes nothing. A row without a path is for every track that has its id, or else its ISRC. Where rows
+    disagree, the more exact name wins, and then the later row.
     """
     table_uri = storage.normalize(table_uri)
     read = functools.partial(_read_rows, uri=table_uri, settings=storage.configured(), call=uuid.uuid4().hex)
     rows = spark.range(1, numPartitions=1).mapInArrow(read, from_arrow_schema(ROWS))
     roots = frozenset(spelling_of(folder_and_glob(uri)[0]).rstrip("/") for uri in source_uris(sources))
     names = tracks.select("uri").mapInArrow(functools.partial(_list_names, roots=roots), from_arrow_schema(NAMES))
-    resolved = _resolve(rows, names).persist()
-    values = _merge(resolved.where((F.col("tracks") == 1) & ~F.col("contested")))
-    columns = [F.coalesce(f"table_{name}", name).alias(name) if name in TAGS else name for name in tracks.columns]
-    return tracks.join(values, "uri", "left").select(*columns), _warnings(table_uri, resolved, values)
+    rows = checkpointed(rows)
+    has_path = F.col("path").isNotNull()
+    by_path, by_id = _resolve(rows.where(has_path), names), _resolve_ids(rows.where(~has_path), tracks)
+    resolved = by_path.unionByName(by_id).persist()
+    is_clear = (F.col("tracks") == 1) | (F.col("misfit") >= BY_ID)
+    values = _merge(resolved.where(is_clear & ~F.col("contested")))
+    laid_over = {name: F.coalesce(f"table_{name}", name) for name in TAGS} | {"further": _further()}
+    tagged = tracks.join(values, "uri", "left").withColumns(laid_over).select(*tracks.columns)
+    return tagged, _warnings(table_uri, resolved, values)
 
 
 def _resolve(rows: DataFrame, names: DataFrame) -> DataFrame:
@@ -66,8 +77,42 @@ def _resolve(rows: DataFrame, names: DataFrame) -> DataFrame:
         .withColumn("place", F.row_number().over(Window.partitionBy("spelling").orderBy("misfit")))
         .where(F.col("place") == 1)
     )
-    columns = ["path", *TAGS, "row", "warning", "misfit", "tracks", "uri", "contested"]
-    return rows.join(_closest_claims(fits), "spelling", "left").select(*columns)
+    return rows.join(_closest_claims(fits), "spelling", "left").select(*RESOLVED)
+
+
+def _resolve_ids(rows: DataFrame, tracks: DataFrame) -> DataFrame:
+    """The same for rows without a path, once for each track that they fit. `path` is then the name that they give."""
+    plain_isrc = F.nullif(F.regexp_replace(F.upper("isrc"), NOT_OF_ISRC, ""), F.lit(""))
+    keys = F.array_compact(F.array(F.concat(F.lit(ID), "id"), F.concat(F.lit(ISRC), plain_isrc)))
+    misfit = F.when(F.col("key").startswith(ID), BY_ID).otherwise(BY_ISRC).alias("misfit")
+    known = tracks.select("uri", F.explode(keys).alias("key"))
+    of_row = Window.partitionBy("row")
+    fits = (
+        rows.select("row", F.explode(keys).alias("key"))
+        .join(known, "key", "inner")
+        .select("row", "uri", misfit)
+        .withColumn("best", F.min("misfit").over(of_row))
+        .where(F.col("misfit") == F.col("best"))
+        .withColumn("tracks", F.count("*").over(of_row))
+    )
+    is_by_isrc = F.col("misfit").eqNullSafe(BY_ISRC)
+    named = {
+        "path": F.when(is_by_isrc, F.col("isrc")).otherwise(F.coalesce("id", "isrc")),
+        "isrc": F.when(~is_by_isrc, F.col("isrc")),  # the track keeps its own spelling
+        "contested": F.lit(False),
+    }
+    return rows.join(fits, "row", "left").withColumns(named).select(*RESOLVED)
+
+
+def _further() -> Column:
+    """A track's further columns under those of its rows. The keys are sorted, so that equal values give equal text."""
+
+    def laid_over(under: Column, row: Column) -> Column:
+        return F.map_zip_with(under, F.from_json(row["further"], TEXTS), lambda _, old, new: F.coalesce(new, old))
+
+    merged = F.aggregate("table_further", F.from_json(F.coalesce("further", F.lit("{}")), TEXTS), laid_over)
+    text = F.to_json(F.map_from_entries(F.sort_array(F.map_entries(merged))))
+    return F.when(F.size("table_further") > 0, text).otherwise(F.col("further"))
 
 
 def _closest_claims(fits: DataFrame) -> DataFrame:
@@ -86,7 +131,9 @@ def _merge(matched: DataFrame) -> DataFrame:
     """One row per track: `table_artist` and so on, and whether its rows `disagree`."""
     precedence = F.struct("misfit", (-F.col("row")).alias("later"))
     disagreements = [F.min(tag) != F.max(tag) for tag in TAGS]
+    further = F.when(F.col("further").isNotNull(), F.struct(precedence.alias("precedence"), "further"))
     return matched.groupBy("uri").agg(
+        F.sort_array(F.collect_list(further), asc=False).alias("table_further"),  # the winner comes last
         *(F.min_by(tag, F.when(F.col(tag).isNotNull(), precedence)).alias(f"table_{tag}") for tag in TAGS),
         F.greatest(*disagreements).alias("disagree"),
     )
@@ -96,6 +143,9 @@ def _warnings(table_uri: str, resolved: DataFrame, values: DataFrame) -> list[st
     problem = (
         F.when(F.col("warning").isNotNull(), F.col("warning"))
         .when(F.col("tracks").isNull(), "rows that match no track")
+        .when(
+            (F.col("tracks") > 1) & (F.col("misfit") >= BY_ID), "tracks that share a row's id or ISRC, and all get it"
+        )
         .when(F.col("tracks") > 1, "rows whose path fits several tracks, and needs more of its folders")
         .when(F.col("contested"), "rows of different files that fit one track equally well")
     )

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
-from cratedig.index.verdicts import KEPT_NOTE, Entry, VerdictLog, histories, loose_files
+from cratedig.index.verdicts import CONFIRMING, KEPT_NOTE, Entry, VerdictLog, histories, loose_files
 from cratedig.results import CERTAINTY, NETWORK_COLUMNS, PASSAGE_SCHEMA, RESULT_SCHEMA
 from cratedig.search.handle import Index
 from cratedig.spark.caching import checkpointed
@@ -111,7 +111,7 @@ def _nodes(rows: DataFrame, ruled: DataFrame, tracks: DataFrame) -> DataFrame:
     pair = _unordered("query_digest", "track_digest")
     found = rows.where(F.col("relation") == "duplicate").select(pair.alias("pair"))
     unruled = found.join(F.broadcast(ruled.select(pair.alias("pair"))), "pair", "left_anti")
-    is_copy = (F.col("ruled_relation") == "duplicate") & (F.col("verdict") == "confirmed")
+    is_copy = (F.col("ruled_relation") == "duplicate") & F.col("verdict").isin(*CONFIRMING)
     upheld = ruled.where(is_copy).select(pair.alias("pair"))
     components = connected_components(unruled.union(upheld).select("pair.*").toDF("a", "b"))
     earliest = F.min_by("uri", F.struct(F.coalesce("year", F.lit(LAST_YEAR)), "uri"))
