@@ -53,13 +53,19 @@ def test_a_match_says_whose_both_recordings_are(index, clip, tmp_path):
 
 def test_one_process_and_spark_label_alike(spark, index, folder, clip, tmp_path, caplog):
     a, b, broken = (str(folder / name) for name in ("music/a.wav", "music/b.wav", "new/broken.mp3"))
+    tags = {clip: "FRZ039800212", broken: None, b: None}
     pairs = [(clip, a), (b, a), (b, clip)]
-    rows = [Match(query=query, track=track) for query, track in pairs] + [Match(query=broken, note="not audio")]
+    rows = [Match(query=query, track=track, query_isrc=tags.get(query)) for query, track in pairs] + [
+        Match(query=broken, note="not audio")
+    ]
     (tmp_path / "t.csv").write_text("File name,id,Label,Cat. No.\nclip.flac,Q1,Ed,X 1\nD:\\new\\broken.mp3,Q2,,\n")
     labelling = Labelling.of(tmp_path / "t.csv", ["Tempo", "query_cat_no", "absent"])
     here = with_identities(index, result_table(rows), labelling)
     said_here = caplog.messages[:]
-    there = on_spark.with_identities(index, spark.createDataFrame(result_table(rows)), labelling).toArrow()
+    tagged = spark.createDataFrame(pa.table({"query": list(tags), "isrc": list(tags.values())}))
+    there = on_spark.with_identities(
+        index, spark.createDataFrame(result_table(rows)), labelling, tagged=tagged
+    ).toArrow()
 
     further = ["track_tempo", "query_cat_no", "absent"]
     assert here.column_names == [*RESULT_SCHEMA.names, *further]

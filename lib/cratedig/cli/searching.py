@@ -2,11 +2,17 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
 from cratedig.cli.job import Job
 from cratedig.cli.wording import print_facts
 from cratedig.search.request import Request
 from cratedig.storage.sources import list_audio, no_music
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyspark.sql import DataFrame
 
 
 def print_estimate(job: Job, queries: Sequence[str], index_uri: str, request: Request) -> None:
@@ -36,25 +42,54 @@ def search_and_write(
     from cratedig.audio.process import prestart
 
     prestart()
+    from cratedig.tables.writing import check_output
+
+    check_output(output)
+    write_results(results_of(job, queries, index_uri, request, metadata, columns), output)
+
+
+def results_of(
+    job: Job,
+    queries: Sequence[str],
+    index_uri: str,
+    request: Request,
+    metadata: str | None = None,
+    columns: Sequence[str] = (),
+) -> "pa.Table | DataFrame":
+    """The labelled results: a table if this process can make them, and else a cached DataFrame."""
     from cratedig.results import result_table
     from cratedig.search.handle import outliving_vacuum, search_here
     from cratedig.search.identities import Labelling, with_identities
-    from cratedig.tables.writing import check_output, write_table
 
-    check_output(output)
     labelling = Labelling.of(metadata, columns)
     index, most = job.open_index(index_uri), job.settings.search.in_process_queries
     if not (objects := list(itertools.islice(list_audio(queries), most + 1))):
         raise no_music(queries)
     if len(objects) <= most and job.suits_one_process(index):
-        results = result_table(search_here(index, objects, request, job.progress))
-        results = outliving_vacuum(index, lambda index: with_identities(index, results, labelling, job.progress))
-        job.progress.finish()
-        write_table(results.to_batches(), results.schema, output)
-        return
-    from cratedig.spark.output import write_dataframe
-    from cratedig.spark.search import search
+        found = result_table(search_here(index, objects, request, job.progress))
+        results = outliving_vacuum(index, lambda index: with_identities(index, found, labelling, job.progress))
+    else:
+        from cratedig.spark.search import search
 
-    frame = outliving_vacuum(index, lambda index: search(job.spark, index, queries, request, job.progress, labelling))
+        on_spark = partial(
+            search, job.spark, files=queries, request=request, progress=job.progress, labelling=labelling
+        )
+        results = outliving_vacuum(index, on_spark)
     job.progress.finish()
-    write_dataframe(frame, output, order=["query", "rank", "query_start"])
+    return results
+
+
+def write_results(
+    results: "pa.Table | DataFrame", output: str | None, order: Sequence[str] = ("query", "rank", "query_start")
+) -> None:
+    """A table is in order already."""
+    import pyarrow as pa
+
+    if isinstance(results, pa.Table):
+        from cratedig.tables.writing import write_table
+
+        write_table(results.to_batches(), results.schema, output)
+    else:
+        from cratedig.spark.output import write_dataframe
+
+        write_dataframe(results, output, order=order)

@@ -51,7 +51,13 @@ def label_track(
     else:
         if failures and tally is not None:
             tally[UNREAD_SHEETS] += 1
-    return {**tags._asdict(), **dict.fromkeys(OF_TABLES), "songs": encode_songs(songs), "code_page": used}
+    return {
+        **tags._asdict(),
+        **dict.fromkeys(OF_TABLES),
+        "from_table": [],
+        "songs": encode_songs(songs),
+        "code_page": used,
+    }
 
 
 def _filled(tags: Tags, sheet: CueSheet, tracks: list[CueTrack]) -> Tags:

@@ -21,7 +21,7 @@ from cratedig.metadata.library_exports import SUFFIXES, Row, export_rows
 from cratedig.storage.text import read_lines, require_file
 from cratedig.tables.delimited import column_name, read_rows
 
-METADATA_SCHEMA = pa.schema([("path", pa.string()), *TAGS])
+METADATA_SCHEMA = pa.schema([("path", pa.string()), *(field for field in TAGS if field.name != "from_table")])
 NAMING = ("path", "id", "isrc")  # a row's track is named by the first of these that it has
 BATCH_ROWS = 8192
 NULLS = {"", "NULL", "\\N", "#N/A"}  # as databases and spreadsheets export them; "NA" and "None" may be names

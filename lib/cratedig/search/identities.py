@@ -9,19 +9,17 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from cratedig import storage
-from cratedig.errors import StorageError, UnusableAudioError, UsageError
+from cratedig.errors import UsageError
 from cratedig.index.progress import Progress
 from cratedig.index.tag_schema import TAGS
 from cratedig.metadata.headings import further_name
-from cratedig.results import IDENTITY, NO_MATCH
-from cratedig.settings import LimitSettings
+from cratedig.results import IDENTITY
 
 if TYPE_CHECKING:
     from cratedig.search.handle import Index
 
 Row = dict[str, Any]
 Source = tuple[str, str]  # "query" or "track", and a field of that side
-UNREAD_TAGS = "storage failed on the tags of {count:,} queries, such as {uri}, so their query_isrc may be missing"
 
 
 @dataclass(frozen=True)
@@ -66,14 +64,18 @@ PLAIN = Labelling()
 def with_identities(
     index: "Index", results: pa.Table, labelling: Labelling = PLAIN, progress: Progress | None = None
 ) -> pa.Table:
-    """Any table with `query` and `track`, with the ids, ISRCs and owners of both, and then the further columns."""
+    """Any table with `query` and `track`, with the ids, ISRCs and owners of both, and then the further columns.
+
+    A metadata table counts first, then the index, and then the `query_isrc` that a row has from its file's tags.
+    """
     progress = progress or Progress()
     queries, tracks = results["query"].to_pylist(), results["track"].to_pylist()
-    notes = results["note"].to_pylist() if "note" in results.column_names else [None] * len(queries)
-    readable = {query for query, track, note in zip(queries, tracks, notes, strict=True) if was_read(track, note)}
+    tagged = results["query_isrc"].to_pylist() if "query_isrc" in results.column_names else ()
+    isrcs = {uri: isrc for uri, isrc in zip(queries, tagged, strict=False) if isrc}
     indexed = indexed_fields(index, {*queries, *filter(None, tracks)})
-    asked = {uri: indexed.get(uri, {}) for uri in queries}
-    asked = described(_with_tagged_isrcs(asked, readable, index.settings.limits, progress), labelling, progress)
+    own = {uri: indexed.get(uri, {}) for uri in queries}
+    own = {uri: fields | {"isrc": fields.get("isrc") or isrcs.get(uri)} for uri, fields in own.items()}
+    asked = described(own, labelling, progress)
     # A track that is not in the index is another query of the same batch.
     sides = {"query": [asked[uri] for uri in queries], "track": [indexed.get(uri) or asked.get(uri) for uri in tracks]}
     empty = []
@@ -84,11 +86,6 @@ def with_identities(
         empty += [(side, field)] * (values.null_count == len(values) and any(tracks))
     labelling.warn_of_empty(empty, progress)
     return results
-
-
-def was_read(track: str | None, note: str | None) -> bool:
-    """Whether a row's query could be decoded."""
-    return track is not None or note in (None, NO_MATCH)
 
 
 def indexed_fields(index: "Index", uris: Collection[str]) -> dict[str, Row]:
@@ -111,34 +108,6 @@ def described(queries: Mapping[str, Row], labelling: Labelling, progress: Progre
 
     said = describe_files(labelling.metadata, queries, progress.warn, queries)
     return {uri: fields | said.get(uri, {}) for uri, fields in queries.items()}
-
-
-def tagged_isrc(uri: str, limits: LimitSettings) -> str | None:
-    """That of a file's own tags. No audio is decoded. Raises StorageError."""
-    from cratedig.audio.decode import open_audio
-    from cratedig.features.spectrogram import SAMPLE_RATE
-
-    if not (info := storage.stat(uri)):
-        return None
-    try:
-        with storage.local_copy(info) as path, open_audio(path, rate=SAMPLE_RATE, limits=limits) as audio:
-            return audio.tags.isrc
-    except UnusableAudioError:
-        return None
-
-
-def _with_tagged_isrcs(
-    queries: dict[str, Row], readable: set[str], limits: LimitSettings, progress: Progress
-) -> dict[str, Row]:
-    tagged, failed = {}, []
-    for uri in sorted(uri for uri in readable if not queries[uri]):
-        try:
-            tagged[uri] = {"isrc": tagged_isrc(uri, limits)}
-        except StorageError:
-            failed.append(uri)
-    if failed:
-        progress.warn(UNREAD_TAGS.format(count=len(failed), uri=failed[0]))
-    return queries | tagged
 
 
 def _text(value: object) -> str | None:

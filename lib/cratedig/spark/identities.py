@@ -1,38 +1,37 @@
 """The last step of every job: whose recordings its rows name. `search.identities` does it in one process."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cratedig.errors import StorageError
 from cratedig.index.progress import Progress
 from cratedig.index.tag_schema import TAGS
-from cratedig.results import NO_MATCH
 from cratedig.search.handle import Index
-from cratedig.search.identities import PLAIN, UNREAD_TAGS, Labelling, described, tagged_isrc
+from cratedig.search.identities import PLAIN, Labelling, described
 from cratedig.spark.caching import cached, computed
-from cratedig.spark.queries import reading_tasks
 from cratedig.spark.tables import live_tracks
-from cratedig.spark.tasks import Row, frame_of, map_rows, plain_errors
-
-TAGGED = pa.schema({"uri": pa.string(), "isrc": pa.string(), "failed": pa.bool_()})
+from cratedig.spark.tasks import frame_of, plain_errors
 
 
 def with_identities(
-    index: Index, results: DataFrame, labelling: Labelling = PLAIN, progress: Progress | None = None
+    index: Index,
+    results: DataFrame,
+    labelling: Labelling = PLAIN,
+    progress: Progress | None = None,
+    *,
+    tagged: DataFrame | None = None,
 ) -> DataFrame:
     """Any table of query files and tracks, with the ids, ISRCs and owners of both, and then the further columns.
 
-    It is computed now and cached, in place of `results`.
+    `tagged` has each `query` and the `isrc` of its own tags. The table is computed now and cached, in place of `results`.
     """
     progress = progress or Progress()
     with plain_errors(), ExitStack() as caches:
         caches.callback(results.unpersist)
-        tracks = _indexed(index, results, labelling)
-        queries = caches.enter_context(cached(_asked(index, results, tracks, progress, caches)))
+        tracks = caches.enter_context(cached(_indexed(index, results, labelling)))
+        queries = _asked(results, tracks, tagged)
         if labelling.metadata:
             queries = _described(queries, labelling, progress)
         # A track that is not in the index is another query of the same batch.
@@ -68,28 +67,13 @@ def _own(field: str) -> str:
     return f"field:{field}"
 
 
-def _asked(index: Index, results: DataFrame, tracks: DataFrame, progress: Progress, caches: ExitStack) -> DataFrame:
-    """Like `tracks`, for each query: what the index knows of it, or else the ISRC of its tags."""
-    limits = index.settings.limits
-
-    def read(rows: Iterator[Row]) -> Iterator[Row]:
-        for row in rows:
-            try:
-                yield {"uri": row["uri"], "isrc": tagged_isrc(row["uri"], limits) if row["was_read"] else None}
-            except StorageError:
-                yield {"uri": row["uri"], "failed": True}
-
-    note = F.col("note") if "note" in results.columns else F.lit(None).cast("string")
-    was_read = F.bool_or(F.col("track").isNotNull() | note.isNull() | (note == NO_MATCH)).alias("was_read")
-    queries = results.groupBy(F.col("query").alias("uri")).agg(was_read)
-    tasks = max(1, reading_tasks(results.sparkSession, queries.count()))
-    outside = queries.join(tracks.select("uri"), "uri", "left_anti").repartition(tasks)
-    tagged = caches.enter_context(cached(map_rows(outside, read, TAGGED)))
-    count, uri = tagged.where("failed").agg(F.count("*"), F.min("uri")).collect()[0]
-    if count:
-        progress.warn(UNREAD_TAGS.format(count=count, uri=uri))
-    own = tagged.select("uri", F.col("isrc").alias(_own("isrc")))
-    return tracks.join(queries, "uri", "left_semi").unionByName(own, allowMissingColumns=True)
+def _asked(results: DataFrame, tracks: DataFrame, tagged: DataFrame | None) -> DataFrame:
+    """Like `tracks`, for each query: what the index knows of it, and failing that the ISRC of its tags."""
+    tagged = tagged if tagged is not None and "isrc" in tagged.columns else None
+    given = results.select("query", F.lit(None).cast("string")) if tagged is None else tagged.select("query", "isrc")
+    queries = given.toDF("uri", "tagged").groupBy("uri").agg(F.max("tagged").alias("tagged"))
+    known = queries.join(tracks.hint("merge"), "uri", "left")
+    return known.withColumn(_own("isrc"), F.coalesce(_own("isrc"), "tagged")).select(*tracks.columns)
 
 
 def _described(queries: DataFrame, labelling: Labelling, progress: Progress) -> DataFrame:

@@ -20,6 +20,7 @@ from cratedig.spark.caching import computed
 from cratedig.spark.identities import with_identities
 from cratedig.spark.moving import FilesOnSpark
 from cratedig.spark.queries import describe_queries
+from cratedig.spark.remarks import with_remarks
 from cratedig.spark.tasks import map_items, plain_errors
 
 
@@ -76,5 +77,6 @@ def search(
             progress.start("Checking the audio")
             decided = mover.cache(decided)
             report_failures(decided.where("failed").select("query").distinct().count(), progress)
-        found = computed(result_rows(plan, mover, mover.together(decided, queries.frame.select("query", "note"))))
-        return with_identities(index, found, labelling, progress)
+        found = result_rows(plan, mover, mover.together(decided, queries.frame.select("query", "note")))
+        found = computed(with_remarks(found, queries.frame) if queries.remarked else found)
+        return with_identities(index, found, labelling, progress, tagged=queries.frame)

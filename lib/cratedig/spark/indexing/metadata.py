@@ -10,7 +10,6 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from cratedig import storage
-from cratedig.index import tag_schema
 from cratedig.index.track_ids import ID, ISRC, NOT_OF_ISRC
 from cratedig.metadata.table import METADATA_SCHEMA, read_metadata
 from cratedig.metadata.table_paths import key_of, row_endings, spelling_of, track_endings
@@ -19,7 +18,7 @@ from cratedig.spark.caching import checkpointed
 from cratedig.spark.listing import source_uris
 from cratedig.storage.sources import folder_and_glob
 
-TAGS = [name for name in tag_schema.TAGS.names if name != "further"]
+TAGS = [name for name in METADATA_SCHEMA.names if name not in ("path", "further")]
 TEXTS = "map<string, string>"
 BY_ID, BY_ISRC = 2**20, 2**20 + 1  # how loosely a row without a path fits: more so than any path
 WHOLE = 2**31 - 1  # what a path that needs no shortening shares with its track
@@ -56,6 +55,9 @@ def apply_metadata(
     is_clear = (F.col("tracks") == 1) | (F.col("misfit") >= BY_ID)
     values = _merge(resolved.where(is_clear & ~F.col("contested")))
     laid_over = {name: F.coalesce(f"table_{name}", name) for name in TAGS} | {"further": _further()}
+    if "from_table" in tracks.columns:
+        given = F.array_compact(F.array(*(F.when(F.col(f"table_{name}").isNotNull(), name) for name in TAGS)))
+        laid_over["from_table"] = F.array_union("from_table", given)
     tagged = tracks.join(values, "uri", "left").withColumns(laid_over).select(*tracks.columns)
     return tagged, _warnings(table_uri, resolved, values)
 

@@ -9,15 +9,18 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from cratedig.index.network_schema import USED
 from cratedig.index.verdicts import CONFIRMING, KEPT_NOTE, Entry, VerdictLog, histories, loose_files
 from cratedig.results import CERTAINTY, NETWORK_COLUMNS, PASSAGE_SCHEMA, RESULT_SCHEMA
 from cratedig.search.handle import Index
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
+from cratedig.spark.identities import with_indexed_identities
 from cratedig.spark.relations.blocks import LAST_YEAR
 from cratedig.spark.relations.classify import mark_shared_sources
 from cratedig.spark.relations.containers import song_tags
 from cratedig.spark.relations.turning import turned_where
+from cratedig.spark.relations.usage import unknown_use
 from cratedig.spark.tables import live_tracks, with_columns_of
 from cratedig.spark.tasks import frame_of
 
@@ -33,14 +36,15 @@ RULINGS = pa.schema(
 )
 SIDES = ("query", "track")
 LINKS = ("samples", "undirected", "shared_source")
-ROW = ("query", "track", "query_node", "track_node", *PASSAGE_SCHEMA.names, *CERTAINTY, "relation", "verdict")
+ROW = ("query", "track", "query_node", "track_node", *PASSAGE_SCHEMA.names, *CERTAINTY, *USED, "relation", "verdict")
 
 
 def with_verdicts(spark: SparkSession, index: Index, relations: DataFrame) -> DataFrame:
-    """The result table `relations` with a `verdict` column, as `apply_verdicts` leaves it."""
+    """The result table `relations` with the `verdict` that `apply_verdicts` gives, and today's ids and owners."""
     entries, tracks = VerdictLog(index.uri).entries, live_tracks(spark, index)
     rulings = [history.ruling for history in histories(entries, _digests(tracks, entries)).values()]
-    return apply_verdicts(relations, tracks, [ruling for ruling in rulings if ruling and not loose_files([ruling])])
+    ruled = apply_verdicts(relations, tracks, [ruling for ruling in rulings if ruling and not loose_files([ruling])])
+    return with_indexed_identities(index, ruled)
 
 
 def anchor_verdicts(spark: SparkSession, index: Index) -> None:
@@ -57,7 +61,7 @@ def apply_verdicts(relations: DataFrame, tracks: DataFrame, rulings: Sequence[En
     ordered = sorted(rulings, key=lambda entry: (entry.time, entry.id))
     ruled = frame_of(relations.sparkSession, map(_ruling_row, ordered, range(len(ordered))), RULINGS)
     tracks = checkpointed(tracks.select("uri", "digest", "artist", "title", "year", "songs"))
-    rows = relations.select(*SIDES, *PASSAGE_SCHEMA.names, *CERTAINTY, "relation")
+    rows = relations.select(*SIDES, *PASSAGE_SCHEMA.names, *CERTAINTY, *USED, "relation")
     for side in SIDES:
         rows = rows.join(tracks.select("uri", "digest").toDF(side, f"{side}_digest"), side, "inner")
     rows = checkpointed(rows)
@@ -80,7 +84,7 @@ def upheld_rows(rows: DataFrame) -> DataFrame:
 def _turned(rows: DataFrame, where: Column) -> DataFrame:
     """The rows, with those that meet the condition seen from the other side."""
     counted = rows.withColumn("count", F.when(where, 1).otherwise(F.col("count")))
-    return counted.select(*turned_where(where, rows.columns))
+    return counted.select(*turned_where(where, rows.columns, whole=F.col("relation").isin("duplicate", "contains")))
 
 
 def _digests(tracks: DataFrame, entries: Sequence[Entry]) -> dict[str, int]:
@@ -149,7 +153,7 @@ def _missed(rows: DataFrame, ruled: DataFrame, nodes: DataFrame) -> DataFrame:
     heard = missed.where(F.col("query") != F.col("track")).select("*", F.inline("passages"))
     note = F.concat_ws("; ", "note", F.lit(KEPT_NOTE))
     unknown = {name: F.lit(None).cast(rows.schema[name].dataType) for name in CERTAINTY}
-    return heard.withColumns({"relation": F.col("ruled_relation"), "note": note} | unknown).select(*ROW)
+    return heard.withColumns({"relation": F.col("ruled_relation"), "note": note} | unknown | unknown_use()).select(*ROW)
 
 
 def _follow_sources(rows: DataFrame, nodes: DataFrame) -> DataFrame:
