@@ -1,32 +1,35 @@
 """Which of the recordings that a search finds are the query's own recording, hold it, or lie within it."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 from cratedig.match.copies.notes import describe
 from cratedig.match.copies.overlap import SHORTEST_SECONDS
 from cratedig.match.copies.relationship import Heard, Kind, Relationship, judge
-from cratedig.match.copies.speed import WIDEST_SEMITONES
+from cratedig.match.copies.speed import Speed
 from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.search.stages.prepare import Prepared
 from cratedig.search.targets import Recordings
+
+SHORTEST_FAR_SECONDS = 8.0  # chosen: most repitched samples are shorter, and need no judging
 
 
 def relationship_of(
     query: Heard, recordings: Recordings, number: int, passages: Iterable[Passage]
 ) -> Relationship | None:
-    """None unless the two are duplicates or one contains the other. That is judged only if the recording plays nearly
-    as it is for some seconds."""
-    shortest = min(SHORTEST_SECONDS, query.seconds / 2, recordings.timeline.seconds[number] / 2)
-    if not any(_is_plain(passage) and passage.track_end - passage.track_start >= shortest for passage in passages):
+    """None unless the two are duplicates, or one holds the other untouched. That is judged only if the recording plays
+    for some seconds as it is, or for longer at another speed."""
+    half = min(query.seconds, recordings.timeline.seconds[number]) / 2
+    if not any(passage.track_end - passage.track_start >= min(half, _least_seconds(passage)) for passage in passages):
         return None
     relationship = judge(query, stored_recording(recordings, number))
-    return relationship if relationship and relationship.kind is not Kind.OVERLAP else None
+    if not relationship or relationship.kind is Kind.OVERLAP:
+        return None
+    return relationship if relationship.kind.is_duplicate or not relationship.speed.is_far else None
 
 
-def _is_plain(passage: Passage) -> bool:
-    return max(abs(passage.semitones), abs(12 * math.log2(passage.tempo))) <= WIDEST_SEMITONES
+def _least_seconds(passage: Passage) -> float:
+    return SHORTEST_FAR_SECONDS if Speed(passage.semitones, passage.tempo).is_far else SHORTEST_SECONDS
 
 
 def heard_query(prepared: Prepared) -> Heard:

@@ -1,5 +1,7 @@
 """Which peaks of one recording another has too."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cratedig.compiled import kernel
@@ -10,6 +12,11 @@ NEAR_SECONDS, NEAR_HZ = 0.04, 2.5
 WOW_SHARE = 0.0015
 
 
+class Tolerance(NamedTuple):
+    seconds: float = NEAR_SECONDS
+    hertz: float = NEAR_HZ
+
+
 def are_found(
     seconds: np.ndarray,
     hertz: np.ndarray,
@@ -17,21 +24,27 @@ def are_found(
     other_hertz: np.ndarray,
     *,
     near_seconds: float = NEAR_SECONDS,
+    near_hertz: float = NEAR_HZ,
 ) -> np.ndarray:
     """For each peak, whether one of the others lies that near. Both are in order of time, on one clock."""
-    return _are_found(seconds, hertz, other_seconds, other_hertz, near_seconds)
+    return _are_found(seconds, hertz, other_seconds, other_hertz, near_seconds, near_hertz)
 
 
 @kernel
 def _are_found(
-    seconds: np.ndarray, hertz: np.ndarray, other_seconds: np.ndarray, other_hertz: np.ndarray, near_seconds: float
+    seconds: np.ndarray,
+    hertz: np.ndarray,
+    other_seconds: np.ndarray,
+    other_hertz: np.ndarray,
+    near_seconds: float,
+    least_hertz: float,
 ) -> np.ndarray:
     found = np.zeros(len(seconds), np.bool_)
     first = 0
     for peak in range(len(seconds)):
         while first < len(other_seconds) and other_seconds[first] < seconds[peak] - near_seconds:
             first += 1
-        other, near_hertz = first, max(NEAR_HZ, WOW_SHARE * hertz[peak])
+        other, near_hertz = first, max(least_hertz, WOW_SHARE * hertz[peak])
         while other < len(other_seconds) and other_seconds[other] <= seconds[peak] + near_seconds:
             found[peak] |= abs(other_hertz[other] - hertz[peak]) <= near_hertz
             other += 1

@@ -6,13 +6,14 @@ that plays the other under new parts.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cratedig.features.hashes import PARTNER_RANKS, STEPS_PER_SEMITONE, find_triplets
 from cratedig.features.peaks import TICK_SECONDS, Peaks, hertz_of
-from cratedig.match.copies.nearby import NEAR_SECONDS, are_found
-from cratedig.match.copies.speed import LANDMARKS, equal_keys
+from cratedig.match.copies.nearby import NEAR_SECONDS, Tolerance, are_found
+from cratedig.match.copies.speed import LANDMARKS, Speed, equal_keys
 
 STRONG_RANKS = 5
 # A copy off the radio has no bass. Only the peaks within so many semitones of the other's band are asked for.
@@ -22,6 +23,12 @@ MOST_OFFSETS = 24  # one for each cut of an edit, and some for the bars that a s
 # Copies have over 0.85 of each other's strong peaks, a track under as loud a one about 0.4, and strangers under 0.1.
 BREAK_EVEN = 0.5
 LEAST_AGREEMENT = 0.75
+# At a far speed the analysis window covers other sound, and stretching and reverb smear it, so peaks move further.
+FAR_TOLERANCE = Tolerance(seconds=0.15, hertz=3.0)  # fitted: copies then agree on over 0.7, and strangers under 0.45
+FAR_AGREEMENT = 0.7  # fitted
+# The faster copy has fewer peaks, so a larger share of them is found in the slower one than the other way round.
+LEAD_PER_OCTAVE = 0.11  # of tempo; fitted
+MOST_LEAD = 0.1  # beyond that; fitted: parts that are 6 dB under the music add 0.1 to 0.25
 FEWEST_PEAKS = 12  # of both tracks together: about a second
 SHORTEST_SECONDS = 3.0  # two songs may share a drum hit or a stab; a short track needs only half of its length
 SNAP_SECONDS = 3.0  # a fade or silence this near an end has no peaks to go by
@@ -40,12 +47,17 @@ class Shared:
         return self.query_end - self.query_start
 
 
-def find_shared(query: Peaks, track: Peaks, query_seconds: float, track_seconds: float) -> list[Shared]:
-    """In the query's order. No moment of either track is in two of them."""
+def find_shared(
+    query: Peaks, track: Peaks, query_seconds: float, track_seconds: float, speed: Speed | None = None
+) -> list[Shared]:
+    """In the query's order. No moment of either track is in two of them. `speed` has been applied to the track."""
+    near, agreement = (
+        (_far_tolerance(speed), FAR_AGREEMENT) if speed and speed.is_far else (Tolerance(), LEAST_AGREEMENT)
+    )
     ours, theirs = _Side(query, track), _Side(track, query)
     stretches: list[Shared] = []
     shortest = min(SHORTEST_SECONDS, query_seconds / 2, track_seconds / 2)
-    trials = [_Trial(ours, theirs, offset) for offset in _likely_offsets(query, track)]
+    trials = [_Trial(ours, theirs, offset, near, agreement) for offset in _likely_offsets(query, track)]
     while trials:
         runs = [trial.best_run(stretches, shortest) for trial in trials]
         trials = [trial for trial, run in zip(trials, runs, strict=True) if run]
@@ -53,6 +65,23 @@ def find_shared(query: Peaks, track: Peaks, query_seconds: float, track_seconds:
             stretches.append(max(filter(None, runs), key=lambda run: run[0])[1])
     stretches.sort(key=lambda stretch: stretch.query_start)
     return [_snapped(stretch, stretches, query_seconds, track_seconds) for stretch in stretches]
+
+
+def has_added_parts(query: Peaks, track: Peaks, stretches: list[Shared], speed: Speed) -> bool:
+    """Whether one of two tracks at a far speed lacks more of the other's peaks than the speed explains."""
+    ours, theirs, near = _Side(query, track), _Side(track, query), _far_tolerance(speed)
+    counts = np.zeros(4)
+    for stretch in stretches:
+        trial = _Trial(ours, theirs, stretch.offset, near, FAR_AGREEMENT)
+        within = slice(*np.searchsorted(trial.seconds, [stretch.query_start, stretch.query_end]))
+        counts += np.bincount(2 * trial.is_ours[within] + trial.found[within], minlength=4)
+    back, forth = counts[1::2] / np.maximum(1, counts[::2] + counts[1::2])
+    return bool(abs(forth - back - LEAD_PER_OCTAVE * np.log2(speed.tempo)) > MOST_LEAD)
+
+
+def _far_tolerance(speed: Speed) -> Tolerance:
+    slower, higher = max(1, 1 / speed.tempo), max(1, 2 ** (speed.semitones / 12))
+    return Tolerance(FAR_TOLERANCE.seconds * slower, FAR_TOLERANCE.hertz * higher)
 
 
 class _Side:
@@ -69,17 +98,18 @@ class _Side:
 class _Trial:
     """The strong peaks of both tracks on the query's clock at one offset, and which the other track has too."""
 
-    def __init__(self, ours: _Side, theirs: _Side, offset: float) -> None:
-        forth = are_found(ours.strong_seconds + offset, ours.strong_hertz, theirs.seconds, theirs.hertz)
-        back = are_found(theirs.strong_seconds - offset, theirs.strong_hertz, ours.seconds, ours.hertz)
+    def __init__(self, ours: _Side, theirs: _Side, offset: float, near: Tolerance, agreement: float) -> None:
+        found = partial(are_found, near_seconds=near.seconds, near_hertz=near.hertz)
+        forth = found(ours.strong_seconds + offset, ours.strong_hertz, theirs.seconds, theirs.hertz)
+        back = found(theirs.strong_seconds - offset, theirs.strong_hertz, ours.seconds, ours.hertz)
         seconds = np.concatenate([ours.strong_seconds, theirs.strong_seconds - offset])
         order = np.argsort(seconds, kind="stable")
         self.offset, self.seconds, self.found = offset, seconds[order], np.concatenate([forth, back])[order]
-        self.is_ours = order < len(forth)
+        self.is_ours, self.agreement = order < len(forth), agreement
 
     def best_run(self, taken: list[Shared], shortest: float) -> tuple[float, Shared] | None:
         """The best stretch that avoids those taken, after its score. One that spans too much damage is cut shorter."""
-        return self._best_run(taken, shortest, BREAK_EVEN) or self._best_run(taken, shortest, LEAST_AGREEMENT)
+        return self._best_run(taken, shortest, BREAK_EVEN) or self._best_run(taken, shortest, self.agreement)
 
     def _best_run(self, taken: list[Shared], shortest: float, break_even: float) -> tuple[float, Shared] | None:
         gains = self.found - break_even
@@ -93,16 +123,15 @@ class _Trial:
         last = int((totals - np.minimum.accumulate(totals)).argmax())
         first = int(totals[: last + 1].argmin())
         found, is_ours = self.found[first:last], self.is_ours[first:last]
-        if len(found) < FEWEST_PEAKS or not (_agrees(found[is_ours]) and _agrees(found[~is_ours])):
+        if len(found) < FEWEST_PEAKS or not (self._agrees(found[is_ours]) and self._agrees(found[~is_ours])):
             return None
         stretch = Shared(float(self.seconds[first]), float(self.seconds[last - 1]), self.offset)
         return (float((found - BREAK_EVEN).sum()), stretch) if stretch.seconds >= shortest else None
 
-
-def _agrees(found: np.ndarray) -> bool:
-    """Whether the share of peaks found is within one standard error of LEAST_AGREEMENT, or above it."""
-    expected = LEAST_AGREEMENT * len(found)
-    return bool(found.sum() > expected - np.sqrt(expected * (1 - LEAST_AGREEMENT)))
+    def _agrees(self, found: np.ndarray) -> bool:
+        """Whether the share of peaks found is within one standard error of the least agreement, or above it."""
+        expected = self.agreement * len(found)
+        return bool(found.sum() > expected - np.sqrt(expected * (1 - self.agreement)))
 
 
 def _likely_offsets(query: Peaks, track: Peaks) -> list[float]:

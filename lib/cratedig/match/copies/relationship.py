@@ -8,7 +8,7 @@ import numpy as np
 from cratedig.features.levels import unpack_levels
 from cratedig.features.peaks import Peaks
 from cratedig.match.copies.differences import EDGE_SECONDS, Copy, Span, differs_throughout, find_differences, joined
-from cratedig.match.copies.overlap import FEWEST_PEAKS, Shared, find_shared
+from cratedig.match.copies.overlap import FEWEST_PEAKS, SHORTEST_SECONDS, Shared, find_shared, has_added_parts
 from cratedig.match.copies.speed import Speed, find_speed
 from cratedig.settings.versions import DuplicateSettings
 
@@ -71,16 +71,18 @@ class Relationship:
         return self.kind is Kind.SAME_AUDIO
 
 
-def judge(query: Heard, track: Heard, *, min_overlap: float = DuplicateSettings().min_overlap) -> Relationship | None:
+def judge(
+    query: Heard, track: Heard, *, min_overlap: float = DuplicateSettings().min_overlap, near: Speed | None = None
+) -> Relationship | None:
     """None if they share no stretch. Duplicates share `min_overlap` of the longer one's sound, or an edit spans it."""
     if _is_identical(query, track):
         whole = Stretch(0.0, query.seconds, 0.0, track.seconds)
         return Relationship(Kind.SAME_AUDIO, Speed(), [whole], [], False, query.seconds, 1.0, 0.0)
-    speed = find_speed(query.peaks, track.peaks)
+    speed = find_speed(query.peaks, track.peaks, near)
     ours = Copy(query.peaks, unpack_levels(query.levels))
     theirs = Copy(speed.applied_to(track.peaks), unpack_levels(track.levels), tempo=speed.tempo)
     lengths = query.seconds, track.seconds / speed.tempo
-    if not (pieces := find_shared(ours.peaks, theirs.peaks, *lengths)):
+    if not (pieces := find_shared(ours.peaks, theirs.peaks, *lengths, speed)):
         return None
     pieces, other_ends = _with_ends(pieces, ours, theirs, *lengths)
     parts = _unbroken(pieces)
@@ -89,9 +91,16 @@ def judge(query: Heard, track: Heard, *, min_overlap: float = DuplicateSettings(
     ]
     differences = joined([*other_ends, *(span for one in aligned for span in find_differences(ours, *one))])
     throughout = differs_throughout(ours, *max(aligned, key=lambda one: one[2] - one[1]))
+    if speed.is_far:  # too many peaks have moved to tell more than a long difference
+        differences, throughout = [span for span in differences if span[1] - span[0] >= SHORTEST_SECONDS], False
     stretches = [_stretch(part, speed.tempo) for part in parts]
     shared = sum(stretch.query_end - stretch.query_start for stretch in stretches)
     kind = _kind_by_extent(pieces, stretches, shared, _sounding(ours), _sounding(theirs), min_overlap)
+    if speed.is_far and (
+        max(lengths[0], track.seconds) < SHORTEST_SONG_SECONDS
+        or has_added_parts(ours.peaks, theirs.peaks, [piece for part in parts for piece in part], speed)
+    ):
+        kind = Kind.OVERLAP  # a repitched loop is a sample, and so is a repitched song under new parts
     if kind is Kind.ALTERED and speed != Speed():
         kind = Kind.OTHER_SPEED
     elif kind is Kind.ALTERED and not differences and not throughout and max(lengths) - shared < SAME_SECONDS:

@@ -1,15 +1,24 @@
-"""How much faster one copy of a recording plays than another, as a turntable, a tape or a film transfer makes it."""
+"""How much faster one copy of a recording plays than another, by the accident of a transfer or on purpose."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cratedig.features.hashes import STEPS_PER_SEMITONE, find_triplets
+from cratedig.compiled import kernel
+from cratedig.features.hashes import STEPS_PER_SEMITONE, Triplets, find_triplets
 from cratedig.features.peaks import TICK_SECONDS, Peaks
 from cratedig.settings.matching import FingerprintSettings
 
-# Copies differ by no more than this in pitch and in speed. It is 4.7%, and so covers film at 25 frames a second.
+# Transfers differ by no more than this in pitch and in speed. It is 4.7%, and so covers film at 25 frames a second.
 WIDEST_SEMITONES = 0.8
+FURTHEST_SEMITONES = 12.5  # chosen: a copy that was changed on purpose plays at half to twice the speed and pitch
+DENSE_LANDMARKS = FingerprintSettings(anchor_ranks=10, partners=4)  # few landmarks survive a large change, or reverb
+HOUGH_VOTES = 2000  # chosen to bound the time
+HOUGH_TEMPOS = 1200  # chosen: steps of 0.12%
+HOUGH_SECONDS = 0.08  # chosen: the narrowest bin of offsets
+FAR_LINE_SECONDS = 0.06  # fitted: LINE_SECONDS at a far speed, where peaks move further
+SETTLED_SHARE = 0.1  # chosen: of the shorter one's landmarks; with so many on one line no other speed is tried
+FAR_LEAD = 4.0  # derived: DENSE_LANDMARKS are this many times LANDMARKS, and so are their votes
 LANDMARKS = FingerprintSettings(anchor_ranks=5, partners=3)
 MOST_REPEATS = 16  # of one landmark that vote; a loop has hundreds
 FEWEST_VOTES = 8
@@ -18,8 +27,10 @@ SHIFT_STEPS = 4  # a low anchor's pitch is off by this much
 LINE_SECONDS, FITS = 0.03, 5
 # So many votes give the slope between each two of them that lie this far apart, in bins of this relative width.
 SLOPE_VOTES, NEAREST_SECONDS, SLOPE_BIN = 400, 3.0, 0.001
-# A smaller change of speed, drift over all that is shared, or shift in pitch is an error of measurement.
-LEAST_CHANGE, LEAST_DRIFT_SECONDS, LEAST_SEMITONES = 0.0001, 0.008, 0.03
+# Anything less than these is an error of measurement.
+LEAST_CHANGE = 0.0001  # of speed; fitted
+LEAST_DRIFT = 0.27  # over all that is shared, as a share of the line's width; fitted
+LEAST_SEMITONES = 0.03  # fitted
 
 
 class Speed(NamedTuple):
@@ -28,30 +39,93 @@ class Speed(NamedTuple):
     semitones: float = 0.0
     tempo: float = 1.0
 
+    @property
+    def is_far(self) -> bool:
+        """Whether it is further from the track's than a transfer makes it."""
+        return bool(max(abs(self.semitones), abs(12 * np.log2(self.tempo))) > WIDEST_SEMITONES)
+
     def applied_to(self, track: Peaks) -> Peaks:
         """The track's peaks as they would be at the query's speed."""
         return Peaks(track.seconds / self.tempo, track.semitones + np.float32(self.semitones), track.rank)
 
 
-def find_speed(query: Peaks, track: Peaks) -> Speed:
-    """The likeliest speed, if the two are copies."""
-    ours, theirs = find_triplets(query, LANDMARKS), find_triplets(track, LANDMARKS)
+class _Votes(NamedTuple):
+    """Pairs of equal landmarks that agree on a shift in pitch."""
+
+    semitones: np.ndarray
+    query_seconds: np.ndarray
+    track_seconds: np.ndarray
+
+
+def find_speed(query: Peaks, track: Peaks, near: Speed | None = None) -> Speed:
+    """The likeliest speed, if the two are copies. Knowing one that it may be `near` saves searching all of them."""
+    ours = find_triplets(query, LANDMARKS)
+    votes, speed = _refined(_votes(ours, find_triplets(track, LANDMARKS), WIDEST_SEMITONES), Speed(), LINE_SECONDS)
+    if votes >= SETTLED_SHARE * len(ours.hash) * min(1, len(track) / max(1, len(query))):
+        return speed
+    ours = find_triplets(query, DENSE_LANDMARKS)
+    if not (near := near or _rough_speed(_votes(ours, find_triplets(track, DENSE_LANDMARKS), FURTHEST_SEMITONES))):
+        return speed
+    theirs = find_triplets(near.applied_to(track), DENSE_LANDMARKS)
+    far_votes, far_speed = _refined(_votes(ours, theirs, WIDEST_SEMITONES), near, FAR_LINE_SECONDS)
+    return far_speed if far_votes > FAR_LEAD * votes and (far_speed.is_far or not votes) else speed
+
+
+def _rough_speed(votes: _Votes) -> Speed | None:
+    """By a Hough transform, since music that repeats itself leaves few of the votes on the true line."""
+    if len(votes.semitones) < FEWEST_VOTES:
+        return None
+    some = slice(None, None, len(votes.semitones) // HOUGH_VOTES + 1)
+    query_seconds, track_seconds = (seconds[some] - seconds.min() for seconds in votes[1:])
+    bin_seconds = max(HOUGH_SECONDS, min(query_seconds.max(), track_seconds.max()) / HOUGH_TEMPOS)
+    tempos = 2 ** np.linspace(-FURTHEST_SEMITONES / 12, FURTHEST_SEMITONES / 12, HOUGH_TEMPOS)
+    fullest = _fullest_bins(query_seconds / bin_seconds, track_seconds / bin_seconds, tempos)
+    return Speed(float(votes.semitones.mean()), float(tempos[fullest.argmax()]))
+
+
+@kernel
+def _fullest_bins(across: np.ndarray, up: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """For each slope, the most points whose intercepts fall in two neighbouring bins of width 1."""
+    fullest, lowest = np.zeros(len(slopes), np.int64), slopes.max() * across.max()
+    counts = np.zeros(int(up.max() + lowest) + 3, np.int64)
+    for number, slope in enumerate(slopes):
+        bins = (up - slope * across + lowest).astype(np.int64)
+        for place in bins:
+            counts[place] += 1
+        for place in bins:
+            fullest[number] = max(fullest[number], counts[place] + counts[place + 1])
+        counts[bins] = 0
+    return fullest
+
+
+def _refined(votes: _Votes, near: Speed, line_seconds: float) -> tuple[int, Speed]:
+    """The best speed within WIDEST_SEMITONES of the one that the votes were taken at, after its number of votes."""
+    shifts, query_seconds, track_seconds = votes
+    if len(shifts) < FEWEST_VOTES:
+        return 0, Speed()
+    resampled = 2 ** ((near.semitones + shifts.mean()) / 12) / near.tempo
+    guesses = (resampled, 1.0, _commonest_slope(query_seconds, track_seconds))
+    fits = (_fitted(query_seconds, track_seconds, guess, line_seconds) for guess in guesses)
+    tempo, on_line = max(fits, key=lambda fit: fit[1].sum())
+    if on_line.sum() < FEWEST_VOTES or tempo <= 0 or abs(12 * np.log2(tempo)) > WIDEST_SEMITONES:
+        return 0, Speed()
+    tempo *= near.tempo
+    if abs(tempo - 1) < LEAST_CHANGE or abs(tempo - 1) * np.ptp(query_seconds[on_line]) < line_seconds * LEAST_DRIFT:
+        tempo = 1.0
+    semitones = near.semitones + float(shifts[on_line].mean())
+    usual = (float(12 * np.log2(tempo)), 0.0)  # resampled, or stretched with its pitch kept
+    semitones = next((one for one in usual if abs(semitones - one) < LEAST_SEMITONES), semitones)
+    return int(on_line.sum()), Speed(semitones, tempo)
+
+
+def _votes(ours: Triplets, theirs: Triplets, widest_semitones: float) -> _Votes:
     here, there = equal_keys(ours.hash, theirs.hash)
     shifts = ours.pitch[here].astype(np.int64) - theirs.pitch[there]
-    widest = round(WIDEST_SEMITONES * STEPS_PER_SEMITONE)
-    if len(allowed := shifts[np.abs(shifts) <= widest]) < FEWEST_VOTES:
-        return Speed()
-    agreed = np.abs(shifts - densest(allowed, SHIFT_STEPS / 2)) <= SHIFT_STEPS
-    shifts = shifts[agreed] / STEPS_PER_SEMITONE
-    query_seconds, track_seconds = ours.tick[here[agreed]] * TICK_SECONDS, theirs.tick[there[agreed]] * TICK_SECONDS
-    guesses = (2 ** (shifts.mean() / 12), 1.0, _commonest_slope(query_seconds, track_seconds))
-    tempo, on_line = max((_fitted(query_seconds, track_seconds, guess) for guess in guesses), key=lambda f: f[1].sum())
-    if on_line.sum() < FEWEST_VOTES or abs(12 * np.log2(tempo)) > WIDEST_SEMITONES:
-        return Speed()
-    if abs(tempo - 1) < LEAST_CHANGE or abs(tempo - 1) * np.ptp(query_seconds[on_line]) < LEAST_DRIFT_SECONDS:
-        tempo = 1.0
-    semitones, repitched = float(shifts[on_line].mean()), float(12 * np.log2(tempo))
-    return Speed(repitched if abs(semitones - repitched) < LEAST_SEMITONES else semitones, tempo)
+    agreed = np.abs(shifts) <= round(widest_semitones * STEPS_PER_SEMITONE)
+    if agreed.sum() >= FEWEST_VOTES:
+        agreed = np.abs(shifts - densest(shifts[agreed], SHIFT_STEPS / 2)) <= SHIFT_STEPS
+    ticks = ours.tick[here[agreed]], theirs.tick[there[agreed]]
+    return _Votes(shifts[agreed] / STEPS_PER_SEMITONE, ticks[0] * TICK_SECONDS, ticks[1] * TICK_SECONDS)
 
 
 def equal_keys(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,11 +157,13 @@ def _commonest_slope(query_seconds: np.ndarray, track_seconds: np.ndarray) -> fl
     return densest(slopes, SLOPE_BIN / 2) if len(slopes) else 1.0
 
 
-def _fitted(query_seconds: np.ndarray, track_seconds: np.ndarray, tempo: float) -> tuple[float, np.ndarray]:
+def _fitted(
+    query_seconds: np.ndarray, track_seconds: np.ndarray, tempo: float, line_seconds: float
+) -> tuple[float, np.ndarray]:
     """The tempo of the fullest line near this one, and which votes lie on it."""
-    offset = densest(track_seconds - tempo * query_seconds, LINE_SECONDS)
+    offset = densest(track_seconds - tempo * query_seconds, line_seconds)
     for _ in range(FITS):
-        on_line = np.abs(track_seconds - tempo * query_seconds - offset) <= LINE_SECONDS
+        on_line = np.abs(track_seconds - tempo * query_seconds - offset) <= line_seconds
         if on_line.sum() < FEWEST_VOTES or np.ptp(query_seconds[on_line]) < NEAREST_SECONDS:
             break
         tempo, offset = np.polyfit(query_seconds[on_line], track_seconds[on_line], 1)
