@@ -1,4 +1,6 @@
-"""What the tests of the network page and of the review page share."""
+"""What the tests of the pages share."""
+
+import re
 
 from playwright.sync_api import expect
 
@@ -11,6 +13,10 @@ expect.set_options(timeout=PATIENCE_MS)
 
 def until(page, condition):
     page.wait_for_function(f"() => {condition}", timeout=PATIENCE_MS)
+
+
+def printed_pages(page):
+    return len(re.findall(rb"/Type /Page\b", page.pdf(format="A4")))
 
 
 def lefts(locator):

@@ -10,7 +10,7 @@ from cratedig import storage
 from cratedig.report.sheet import MadeWith, render_sheet, sheet_name, write_sheets
 from cratedig.results import REPLAYED_NOTE, Match
 from tests.browser import open_page  # noqa: F401
-from tests.pages import ARABIC, PHONE, lefts
+from tests.pages import ARABIC, PHONE, lefts, printed_pages
 
 MARKUP = '</title><script>alert(1)</script> {{ 7 * 7 }} & <img src="y">'
 MADE = MadeWith(snapshot=12, version="1.2.3", date=datetime.date(2031, 5, 6), searched="All 300 tracks were searched.")
@@ -73,7 +73,7 @@ def test_a_sheet_fits_a_phone_and_prints_on_white(sheet, open_page):  # noqa: F8
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     page.emulate_media(media="print")
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(255, 255, 255)"
-    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 2
+    assert printed_pages(page) <= 2
 
 
 @pytest.mark.parametrize(

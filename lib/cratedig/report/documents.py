@@ -1,6 +1,6 @@
 """What the pages that are sent and printed share: their templates' setting, and how they name a recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
@@ -22,6 +22,7 @@ class Party:
     id: str | None = None
     isrc: str | None = None
     owner: str | None = None
+    distinction: str | None = None  # tells it from another recording of its name
 
     @property
     def file_name(self) -> str:
@@ -29,7 +30,8 @@ class Party:
 
     @property
     def name_parts(self) -> list[str]:
-        return [self.artist, self.title] if self.artist and self.title else [self.title or self.file_name]
+        parts = [self.artist, self.title] if self.title else [self.file_name]
+        return [part for part in (*parts, self.distinction) if part]
 
     @property
     def name(self) -> str:
@@ -37,6 +39,15 @@ class Party:
 
     def __html__(self) -> Markup:
         return Markup("“{}”").format(Markup(" – ").join(map(isolated, self.name_parts)))
+
+
+def told_apart(one: Party, other: Party) -> tuple[Party, Party]:
+    """Two recordings of one name get the first detail in which they differ."""
+    if one.name != other.name:
+        return one, other
+    details = [(one.id, other.id), (one.file_name, other.file_name), (one.uri, other.uri)]
+    ours, theirs = next((pair for pair in details if pair[0] != pair[1]), (None, None))
+    return replace(one, distinction=ours), replace(other, distinction=theirs)
 
 
 def isolated(text: object) -> Markup:

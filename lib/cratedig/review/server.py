@@ -15,7 +15,7 @@ from werkzeug.exceptions import HTTPException
 
 from cratedig.compiled.cache import exit_between_compilations
 from cratedig.errors import CratedigError, NotFoundError, UsageError
-from cratedig.report.page_assets import asset, licence_comment, script_hash
+from cratedig.report.page_assets import asset, licence_comment, page_script, script_hash
 from cratedig.review.desk import Desk, Remark
 from cratedig.review.filters import read_filter
 from cratedig.review.media import prepare_passage, warm_up
@@ -53,7 +53,7 @@ def serve(desk: Desk, port: int, announce: Callable[[str], object]) -> None:
 
 def review_app(desk: Desk, token: str) -> Flask:
     app = Flask(__name__, static_folder=None)
-    script = ";\n".join(map(asset, SCRIPTS))
+    script = page_script(SCRIPTS)
     html = Template(asset("review.html")).substitute(
         script=script,
         style=asset("palette.css") + asset("review.css"),

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 from playwright.sync_api import expect
 
+from cratedig.report import wording
 from cratedig.report.explain.evidence import RATE
 from cratedig.report.explain.page import sound_uri
 from cratedig.report.graph.page import render_graph_page
@@ -27,12 +28,17 @@ FILES = {
     "arabic": ("arabic", "فيروز", ARABIC, 1980),
     "arabic2": ("arabic2", "Late", "أغنية", 2010),
 }
+IDENTITIES = {
+    "old": {"id": "A-100", "isrc": "NOAAA7000001", "owner": "Fjord <b>Music"},
+    "reissue.mp3": {"id": "B-200", "isrc": None, "owner": "Budget Hits"},
+}
+USED = {"occurrence_ends": [15, 20, 52], "seconds_used": 17.0, "share_of_query": 0.17, "share_of_track": 0.004}
 PASSAGE = {"score": 50, "query_start": 10, "query_end": 15, "track_start": 75, "track_end": 80, "semitones": -2}
 LOOP = {"count": 3, "occurrences": [10, 15, 50]}
 ELSEWHERE = {"query_start": 60, "query_end": 65, "track_start": 0, "track_end": 5, "count": 1, "occurrences": [60]}
 # The query, relation and track of each passage.
 LINKS = [
-    ("song", "samples", "old", LOOP | {"chance": 0.0, "audio": "confirmed"}),
+    ("song", "samples", "old", LOOP | USED | {"chance": 0.0, "audio": "confirmed"}),
     ("song", "samples", "old", ELSEWHERE | {"chance": 0.002, "audio": "not confirmed"}),
     *((query, "samples", "old", LOOP) for query in ("other", "intro2", "long", "arabic", "arabic2")),
     *((query, "samples", "intro", ELSEWHERE) for query in ("song", "other", "intro2")),
@@ -49,6 +55,7 @@ def tables(by, links):
     tracks = [
         {"uri": uri, "artist": artist, "title": title, "year": year, "seconds": 100, "recording": recording}
         | {"copy": 1 + (uri != recording), "node": node_of[uri], "own_node": artist if by == "artist" else uri}
+        | IDENTITIES.get(uri, dict.fromkeys(("id", "isrc", "owner")))
         for uri, (recording, artist, title, year) in FILES.items()
     ]
     passages = {}
@@ -58,9 +65,10 @@ def tables(by, links):
         files = {"query": query, "track": track}
         passages.setdefault(key, []).append(files | PASSAGE | values)
     edges = [
-        {"source": source, "target": target, "relation": relation, "passages": len(some), **some[0]}
+        dict.fromkeys([*USED, "chance", "audio"])
+        | {"source": source, "target": target, "relation": relation, "passages": len(some), **some[0]}
         | {"weight": len({(each["query"], each["track"]) for each in some}), "other_passages": json.dumps(some[1:])}
-        | {"verdict": "confirmed" if source == "song" else None}
+        | {"verdict": {"song": "confirmed", "arabic2": "licensed"}.get(source)}
         for (relation, source, target), some in passages.items()
     ]
 
@@ -181,7 +189,7 @@ def test_a_click_on_an_edge_shows_both_timelines_and_plays_the_source_and_then_t
         *("unlikely to be chance", "audio check: not confirmed"),
     ]
     assert "about 1 in 500 searches" in page.locator(".certainty").last.get_attribute("title")
-    assert "Confirmed by a reviewer\n2" in page.inner_text("#relations")
+    assert "Confirmed by a reviewer\n4" in page.inner_text("#relations")
     assert page.locator("img").count() == 0 and page.problems == []
 
 
@@ -191,8 +199,8 @@ def test_search_takes_keys_and_finds_a_record_by_any_of_its_names(page):
         assert find(page, words) == [["Don’t Stop", "Copy · Golden Oldie · Various"]]
     page.keyboard.press("Enter")
     assert page.locator(".copy").all_inner_texts() == [
-        "Don’t Stop · 1970\nRøyksopp · old",
-        "Golden Oldie · 2005\nVarious · reissue.mp3",
+        "Don’t Stop · 1970\nRøyksopp · old\nFjord <b>Music · ID A-100 · ISRC NOAAA7000001",
+        "Golden Oldie · 2005\nVarious · reissue.mp3\nBudget Hits · ID B-200",
     ]
     assert page.locator("#details .row").count() == 6 and is_uncut(page)
     page.keyboard.press("Tab")
@@ -200,6 +208,28 @@ def test_search_takes_keys_and_finds_a_record_by_any_of_its_names(page):
     page.evaluate("window.kept = []; addEventListener('keydown', (event) => kept.push(!event.defaultPrevented))")
     page.keyboard.press("Control+f")
     assert page.evaluate("kept") == [True, True]
+
+
+def test_ids_and_owners_are_found_and_shown_with_the_seconds_used(page):
+    for words in ("a-100", "NO-AAA-70-00001", "fjord"):
+        assert find(page, words) == [["Don’t Stop", "Røyksopp · 1970"]]
+    assert find(page, "B-200") == [["Don’t Stop", "Copy · Golden Oldie · Various"]]
+    open_edge(page, "=2+2", "Don’t Stop")
+    assert page.locator(".lane .identity").all_inner_texts() == ["Fjord <b>Music · ID A-100 · ISRC NOAAA7000001"]
+    assert page.inner_text(".usage") == "17.0 s used · 17% of the song · under 1% of the source"
+    lengths = "blocks => blocks.map(block => Math.round(block.width.baseVal.value / 10))"
+    assert page.eval_on_selector_all(".in-query", lengths) == [5, 5, 2, 5]
+    open_edge(page, "أغنية", "فيروز")
+    assert page.inner_text("#details .verdict") == "licensed" and page.locator(".usage, .identity").count() == 0
+
+
+@pytest.mark.parametrize("chance", [0, 1e-6, 3e-5, 1e-3, 0.02, 0.05, 0.9, 1, 40])
+def test_the_scripts_and_the_printed_pages_say_the_same_of_a_chance(shared_page, chance):
+    words, odds = shared_page.evaluate("each => [certainty(each).textContent, certainty(each).title]", chance)
+    printed = wording.certainty(chance)
+    assert words == printed.words
+    assert chance >= 1 or odds.partition(" in ")[2] + "." == printed.odds.partition(" in ")[2]
+    assert chance > 1 or shared_page.evaluate("percent", chance) == wording.share(chance)
 
 
 def test_two_tracks_of_one_title_are_told_apart(page):

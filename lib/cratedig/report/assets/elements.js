@@ -21,6 +21,13 @@ const namedEach = (...texts) => texts.filter(Boolean).flatMap((text) => [" · ",
 // The same where no element can go: in a tooltip, a placeholder or a canvas.
 const isolated = (...texts) => joined(...texts.map((text) => text && `\u2068${withoutControls(text)}\u2069`));
 
+// Whose recording a file is, or nothing if that is unknown. It wraps, since half an id is of no use.
+function identityLine({ owner, id, isrc } = {}) {
+  const parts = [["", owner], ["ID ", id], ["ISRC ", isrc]].filter(([, value]) => value);
+  const words = parts.flatMap(([label, value]) => [" · ", label, named(value)]).slice(1);
+  return parts.length > 0 && element("small", { className: "identity" }, ...words);
+}
+
 // For each file, its title and as much more as tells it from the other files of that title.
 function distinctNames(files) {
   const names = new Map(files.map((file) => [file, [titleOf(file)]]));

@@ -19,6 +19,7 @@ function nodeDetails(node, shownEdges, onEdge) {
   return [
     element("h2", { title: isolated(node.id) }, ...namedEach(...new Set([...node.name, node.artist]))),
     element("p", { className: "muted" }, ...namedEach(node.album, node.year, ...nodeFigures(node))),
+    !isByArtist && identityLine(tracksByUri.get(node.id)),
     ...[...groups].filter(([, some]) => some.length).map(([title, some]) => group(title, some.map(edgeRow))),
     node.copies > 1 && copiesGroup(node),
   ];
@@ -41,7 +42,7 @@ function copiesGroup(node) {
   const copies = copiesByRecording.get(tracksByUri.get(node.id).recording).toSorted((a, b) => a.copy - b.copy);
   const rows = copies.map((copy) => {
     const lines = [element("span", {}, ...namedEach(titleOf(copy), copy.year)), element("small", {}, ...namedEach(copy.artist, fileName(copy.uri)))];
-    return element("li", { className: "copy", title: isolated(copy.uri) }, ...lines);
+    return element("li", { className: "copy", title: isolated(copy.uri) }, ...lines, identityLine(copy));
   });
   if (node.copies > copies.length) rows.push(element("li", { className: "copy muted" }, `and ${figure(node.copies - copies.length)} more`));
   return group(`${figure(node.copies)} copies`, rows);
@@ -52,7 +53,7 @@ function edgeDetails(edge, onNode) {
   // An edge without a direction may have its artists in either order. They are named as its best pair has them.
   const ends = belongsTo(edge.pairs[0].query, edge.source) ? [edge.source, edge.target] : [edge.target, edge.source];
   const verb = element("span", { className: "verb" }, ` ${RELATIONS[edge.relation].verb} `);
-  const verdict = edge.verdict && element("span", { className: "verdict" }, isConfirmed(edge) ? "confirmed" : edge.verdict);
+  const verdict = edge.verdict && element("span", { className: "verdict" }, edge.verdict === "reversed" ? "confirmed" : edge.verdict);
   const shown = edge.pairs.reduce((sum, pair) => sum + pair.passages.length, 0);
   return [
     element("h2", {}, end(ends[0]), verb, end(ends[1]), verdict),

@@ -10,7 +10,7 @@ const RELATIONS = {
   contains: { name: "Contains", verb: "contains", colour: "#5aa9ff", dash: [2, 5] },
 };
 const CONFIRMED_COLOUR = "#5fe0a0";
-const isConfirmed = (edge) => edge.verdict === "confirmed" || edge.verdict === "reversed";
+const isConfirmed = (edge) => ["confirmed", "reversed", "licensed"].includes(edge.verdict);
 const YEAR_COLOURS = ["#ffc15e", "#ff7f6b", "#c77dde", "#5aa9ff"];
 const UNDATED_COLOUR = "#aab3c2";
 

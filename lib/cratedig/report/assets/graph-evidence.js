@@ -34,7 +34,7 @@ function pairFigure(pair, remark) {
     timelines,
     ticks(track.seconds, "below"),
     lane(pair, "track", trackName, (passage) => `${clock(passage.track_start)}–${clock(passage.track_end)}`),
-    element("figcaption", {}, ...facts, silence),
+    element("figcaption", {}, usageFact(passages), ...facts, silence),
   );
 }
 
@@ -44,13 +44,13 @@ function lane(pair, side, name, timesOf) {
   const times = pair.passages.map(
     (passage, number) => isPlaced(passage) && element("span", { className: "times" }, dot(passageColour(number)), timesOf(passage)),
   );
-  return element("div", { className: "lane" }, element("div", {}, playButton(pair, side), label), ...times);
+  return element("div", { className: "lane" }, element("div", {}, playButton(pair, side), element("div", {}, label, identityLine(file))), ...times);
 }
 
 function queryTimes(passage) {
   const starts = startsOf(passage);
   const count = Math.max(passage.count ?? 1, starts.length);
-  if (count === 1) return `${clock(passage.query_start)}–${clock(passage.query_end)}`;
+  if (count === 1) return playsOf(passage)[0].map(clock).join("–");
   const isListed = starts.length === count && count <= MOST_STARTS;
   return `${figure(count)} times, ${isListed ? `at ${starts.map(clock).join(", ")}` : `from ${clock(Math.min(...starts))}`}`;
 }
@@ -75,12 +75,12 @@ function passageShapes(passage, query, track, colour) {
     shape("rect", { class: kind, x: left, y, width: right - left - 1, height: BAR_HEIGHT }, shape("title", {}, tip));
   const source = place(passage.track_start, passage.track_end - passage.track_start, track);
   const [top, middle, bottom] = [BAR_HEIGHT, TIMELINE_HEIGHT / 2, TIMELINE_HEIGHT - BAR_HEIGHT];
-  const starts = startsOf(passage);
-  for (const start of starts) {
-    const use = place(start, passage.query_end - passage.query_start, query);
+  const plays = playsOf(passage);
+  for (const [start, end] of plays) {
+    const use = place(start, end - start, query);
     const ribbon = `M${use[0]},${top} C${use[0]},${middle} ${source[0]},${middle} ${source[0]},${bottom} H${source[1] - 1}
       C${source[1] - 1},${middle} ${use[1] - 1},${middle} ${use[1] - 1},${top} Z`;
-    const opacity = 0.3 / Math.sqrt(starts.length);
+    const opacity = 0.3 / Math.sqrt(plays.length);
     shapes.append(shape("path", { d: ribbon, opacity }), block("in-query", use, 0, clock(start)));
   }
   shapes.append(block("in-track", source, bottom, clock(passage.track_start)));

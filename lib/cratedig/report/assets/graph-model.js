@@ -11,6 +11,9 @@ const tracksByUri = new Map(tracks.map((track) => [track.uri, track]));
 const copiesByRecording = grouped(tracks, (track) => track.recording);
 
 const startsOf = (passage) => (passage.occurrences?.length ? passage.occurrences : [passage.query_start]);
+// Each play's start and end. Without `occurrence_ends`, all are as long as the first.
+const playsOf = (passage) =>
+  startsOf(passage).map((start, place) => [start, passage.occurrence_ends?.[place] ?? start + passage.query_end - passage.query_start]);
 const isPlaced = (passage) => passage.query_start != null && passage.track_start != null;
 // A later copy belongs to the node of its recording, and to a node of its own if duplicates are shown.
 const belongsTo = (track, node) => track.node === node.id || track.own_node === node.id;
@@ -52,7 +55,7 @@ function sharedSources({ query, track, passages }) {
     (nodesById.get(file.node)?.edges ?? [])
       .flatMap((edge) => (edge.relation === "samples" ? edge.pairs : []))
       .filter((use) => use.query.recording === file.recording);
-  const spans = (some) => some.flatMap((each) => startsOf(each).map((start) => [start, start + each.query_end - each.query_start]));
+  const spans = (some) => some.flatMap(playsOf);
   const coincides = (use) => spans(use.passages).some(([from, to]) => spans(passages).some(([start, end]) => from < end && start < to));
   const theirs = new Set(usesOf(track).map((use) => use.track.recording));
   const common = usesOf(query).filter((use) => theirs.has(use.track.recording));

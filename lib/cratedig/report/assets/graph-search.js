@@ -4,13 +4,17 @@ const MOST_LISTED = 50; // rows
 
 function searchable(...texts) {
   const plain = joined(...texts).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
-  return Array.from(plain, (letter) => network.plainLetters[letter] ?? letter).join("");
+  // Hyphens go, since an ISRC is written with them or without.
+  return Array.from(plain.replaceAll("-", ""), (letter) => network.plainLetters[letter] ?? letter).join("");
 }
+
+const identityWords = (file) => [file?.id, file?.isrc, file?.owner];
 
 // A node is found by its own words, or by those together with the words of one of its files.
 const entries = nodes.flatMap((node) => {
-  const own = searchable(node.label, node.album, node.year, fileName(node.id));
-  const byFile = (file) => ({ node, file, text: `${own} ${searchable(file.artist, file.title, file.year, fileName(file.uri))}` });
+  const own = searchable(node.label, node.album, node.year, fileName(node.id), ...identityWords(tracksByUri.get(node.id)));
+  const wordsOf = (file) => searchable(file.artist, file.title, file.year, fileName(file.uri), ...identityWords(file));
+  const byFile = (file) => ({ node, file, text: `${own} ${wordsOf(file)}` });
   return [{ node, text: own }, ...node.files.map(byFile)];
 });
 

@@ -6,14 +6,14 @@ const CLAIMS = {
   shared_source: "shares a source with",
   duplicate: "is the same recording as",
 };
-const RULED_CLAIMS = { confirmed: "samples", replayed: "replays", reversed: "is sampled by" };
-const VERDICTS = ["confirmed", "reversed", "replayed", "rejected"];
+const RULED_CLAIMS = { confirmed: "samples", licensed: "samples", replayed: "replays", reversed: "is sampled by" };
+const VERDICTS = ["confirmed", "reversed", "licensed", "replayed", "rejected"];
 
 const all = (selector) => [...document.querySelectorAll(selector)];
 const relationName = (relation) => relation.replaceAll("_", " ");
 const isSampling = (relation) => relation === "samples" || relation === "undirected";
 // Confirming a relation that has no direction leaves it as it is.
-const isRuledSampling = (pair) => pair.verdict !== "confirmed" || isSampling(pair.ruledRelation);
+const isRuledSampling = (pair) => !["confirmed", "licensed"].includes(pair.verdict) || isSampling(pair.ruledRelation);
 const foundClaimOf = (pair) => (pair.match ? (CLAIMS[pair.relation] ?? relationName(pair.relation)) : "resembles");
 const claimOf = (pair) => (isRuledSampling(pair) && RULED_CLAIMS[pair.verdict]) || foundClaimOf(pair);
 const opinionWords = (opinions) => opinions.flatMap(({ reviewer, verdict }) => [", ", `${verdict} by `, named(reviewer)]).slice(1);
@@ -74,6 +74,7 @@ function showPair(pair, reviewer) {
       element("p", { className: "role" }, role),
       element("h2", { className: "line" }, named(titleOf(file))),
       element("small", { className: "line" }, ...namedEach(...about)),
+      identityLine(file) || "",
     );
   }
   const status = joined(pair.kept && "missed by the last search", pair.relation === "undirected" && !pair.verdict && "direction unknown");
@@ -128,7 +129,7 @@ function showPassage(prepared, number, onChoose) {
   byId("source-label").textContent = joined("Source", cut && span(cut.track_start, cut.track_seconds), cut?.backwards && "backwards");
   byId("problems").replaceChildren(...problems.map((problem) => element("p", {}, named(problem))));
   const passage = passages[number];
-  const facts = passage ? [...passageFacts(passage), passage.count > 1 && fact(`plays ${figure(passage.count)} times`)] : [];
+  const facts = passage ? [usageFact(passages), ...passageFacts(passage), passage.count > 1 && fact(`plays ${figure(passage.count)} times`)] : [];
   const choices = passages.map((_, place) =>
     element("button", { ariaPressed: place === number, onclick: () => onChoose(place) }, String(place + 1)),
   );

@@ -1,5 +1,6 @@
 """Gathering what the page shows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,10 @@ from cratedig.match.audio_check.check import Claim, spans
 from cratedig.match.audio_check.subtract import Subtraction, without_source
 from cratedig.match.reuse.describe.peak_pairs import Agreement, agreeing_peaks
 from cratedig.match.reuse.describe.peak_passages import Passage
+from cratedig.report.documents import Party, told_apart
 from cratedig.report.recording import Recording
-from cratedig.results import CONFIRMED, NOISE_NOTE, REPLAYED_NOTE
+from cratedig.report.timeline import Span, plays_of
+from cratedig.results import CONFIRMED, IDENTITY, NOISE_NOTE, REPLAYED_NOTE, USAGE
 from cratedig.search.one_pair import decide_pair, plan_for_pair
 from cratedig.search.plan import Row
 from cratedig.search.stages.audio_checks import claim_of
@@ -25,23 +28,14 @@ from cratedig.search.targets import Loose
 from cratedig.settings import Settings
 
 RATE = 32000
-# These keep the page near a megabyte for each passage, however long the files are.
-DETAILED_PASSAGES = 3
-SHOWN_SECONDS = 12.0
-# Less than this is too short to judge by ear.
-LEAST_PLAYED_SECONDS = 1.5
-ALIGNED_SECONDS = 60.0
-# The spectrograms show this much on either side of the passage; the second opinion hears up to this much before it.
-MARGIN_SECONDS, LEAD_SECONDS = 0.5, 2.0
-# A stretch that moves the end of the passage by less than this is not worth a phase vocoder's smear.
-INAUDIBLE_SECONDS = 0.02
-
-
-@dataclass(frozen=True)
-class Side:
-    uri: str
-    name: str  # artist and title, or else the file's name
-    seconds: float
+DETAILED_PASSAGES = 3  # chosen: each adds about a megabyte to the page
+SHOWN_SECONDS = 12.0  # chosen: the most of a passage that is played and drawn
+LEAST_PLAYED_SECONDS = 1.5  # chosen: less is too short to judge by ear
+ALIGNED_SECONDS = 60.0  # chosen: the most of either recording that the alignment shows
+MARGIN_SECONDS = 0.5  # chosen: the spectrograms show this much on either side of the passage
+LEAD_SECONDS = 2.0  # chosen: the second opinion hears up to this much before the passage
+INAUDIBLE_SECONDS = 0.02  # chosen: a stretch that moves the passage's end by less is not worth a phase vocoder's smear
+NAMING = ("artist", "title", "year", *IDENTITY)  # what tags or a metadata table may say of a recording
 
 
 @dataclass(frozen=True)
@@ -63,6 +57,8 @@ class Found:
     match: bool
     audio: str | None
     note: str | None
+    plays: list[Span]  # in the query, partial ones too
+    slices: list[Span]  # of the track
 
 
 @dataclass(frozen=True)
@@ -72,7 +68,7 @@ class Detail:
     track: Excerpt
     query: Excerpt
     agreement: Agreement
-    opinion: nmf.Opinion
+    opinion: nmf.Opinion | None  # only of a match, since unrelated music can be similar too
     subtraction: Subtraction | None  # where the waveforms agree
 
     @property
@@ -82,9 +78,11 @@ class Detail:
 
 @dataclass(frozen=True)
 class Evidence:
-    query: Side
-    track: Side
+    query: Party
+    track: Party
+    effort: str
     threshold: float
+    usage: dict[str, float]  # the USAGE of a match
     found: list[Found]  # the matches, best first, or else the closest candidate if there is one
     details: list[Detail]
 
@@ -105,26 +103,33 @@ class Evidence:
         return any(one.note == NOISE_NOTE for one in self.found)
 
 
-def gather_evidence(query: Recording, track: Recording, settings: Settings, effort: str) -> Evidence:
+def gather_evidence(
+    query: Recording, track: Recording, settings: Settings, effort: str, metadata: Mapping[str, Row] | None = None
+) -> Evidence:
+    """`metadata` has, by URI, what is known of a recording beyond its tags or in their place."""
     plan = plan_for_pair(settings, effort)
-    query_side, query_peaks, query_frames = _read(query, settings)
-    track_side, track_peaks, track_frames = _read(track, settings)
+    query_party, query_seconds, query_peaks, query_frames = _read(query, settings, metadata or {})
+    track_party, track_seconds, track_peaks, track_frames = _read(track, settings, metadata or {})
     with query.blamed():
         features = pack_views([(query_peaks, query_frames), *side_views(plan, query.path)])
-    song = {"query": storage.normalize(str(query.path)), "seconds": query_side.seconds, "features": features}
-    source = Loose(storage.normalize(str(track.path)), track_peaks, track_frames, track_side.seconds)
+    song = {"query": storage.normalize(str(query.path)), "seconds": query_seconds, "features": features}
+    source = Loose(storage.normalize(str(track.path)), track_peaks, track_frames, track_seconds)
     rows = decide_pair(plan, song, source)
     found = [_found(row) for row in [row for row in rows if row["match"]] or rows[:1]]
     details = [
         _detail(query, track, _agreement(query_peaks, track_peaks, one.passage), one, settings)
         for one in found[:DETAILED_PASSAGES]
     ]
-    return Evidence(query_side, track_side, plan.threshold(query_side.seconds), found, details)
+    usage = {name: row[name] for row in rows[:1] for name in USAGE if row.get(name) is not None}
+    return Evidence(*told_apart(query_party, track_party), effort, plan.threshold(query_seconds), usage, found, details)
 
 
 def _found(row: Row) -> Found:
     passage = Passage(row["evidence"]["nats"], **claim_of(row)._asdict(), hits=np.frombuffer(row["hits"], "<i4"))
-    return Found(passage, row["score"], row["chance"], row["match"], row.get("audio"), row["note"])
+    use = row.get("use") or {"track_starts": [passage.track_start], "track_ends": [passage.track_end]}
+    slices = list(zip(use["track_starts"], use["track_ends"], strict=True))
+    decided = row["score"], row["chance"], row["match"], row.get("audio"), row["note"]
+    return Found(passage, *decided, plays_of(row), slices)
 
 
 def fitted(samples: np.ndarray, semitones: float, tempo: float) -> np.ndarray:
@@ -139,12 +144,13 @@ def fitted(samples: np.ndarray, semitones: float, tempo: float) -> np.ndarray:
     return np.pad(repitched, (0, length))[:length]
 
 
-def _read(recording: Recording, settings: Settings) -> tuple[Side, Peaks, Frames]:
+def _read(recording: Recording, settings: Settings, metadata: Mapping[str, Row]) -> tuple[Party, float, Peaks, Frames]:
     with recording.stream(SAMPLE_RATE) as audio:
         peaks, frames = find_peaks_and_frames(audio.blocks(), settings.fingerprint)
-    artist, title = audio.tags.artist, audio.tags.title
-    name = f"{artist} – {title}" if artist and title else title or recording.name
-    return Side(recording.uri, name, audio.seconds), peaks, frames
+    listed = metadata.get(recording.uri, {})
+    tags = audio.tags._asdict() | {"year": None}  # often that of a reissue, which would mislead about who came first
+    naming = {name: listed.get(name) or tags.get(name) for name in NAMING}
+    return Party(uri=recording.uri, seconds=audio.seconds, **naming), audio.seconds, peaks, frames
 
 
 def _agreement(query: Peaks, track: Peaks, passage: Passage) -> Agreement:
@@ -164,12 +170,14 @@ def _detail(query: Recording, track: Recording, agreement: Agreement, found: Fou
         reach = ending.start + len(ending.samples) / RATE
         source = Excerpt(ending.samples[::-1].copy(), passage.track_start + passage.track_end - reach)
     heard = _around(query, agreement.clearest_start, shown / passage.tempo)
-    ours, theirs = (
-        soxr.resample(each.cut(each.start, nmf.EXCERPT_SECONDS), RATE, nmf.RATE) for each in (heard, source)
-    )
-    opinion = nmf.second_opinion(ours, theirs, settings.explain)
-    subtraction = _subtraction(query, track, passage) if found.audio == CONFIRMED else None
+    opinion = _second_opinion(heard, source, settings) if found.match else None
+    subtraction = _subtraction(query, track, passage) if found.match and found.audio == CONFIRMED else None
     return Detail(found, shown, source, heard, agreement, opinion, subtraction)
+
+
+def _second_opinion(query: Excerpt, track: Excerpt, settings: Settings) -> nmf.Opinion:
+    ours, theirs = (soxr.resample(each.cut(each.start, nmf.EXCERPT_SECONDS), RATE, nmf.RATE) for each in (query, track))
+    return nmf.second_opinion(ours, theirs, settings.explain)
 
 
 def _subtraction(query: Recording, track: Recording, passage: Passage) -> Subtraction | None:
