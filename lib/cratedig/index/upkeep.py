@@ -1,5 +1,6 @@
 """Removing tracks, compacting shards and checking files. The work on each shard goes through a `Mapper`."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import PurePosixPath
@@ -19,6 +20,7 @@ from cratedig.index.runs import leased_run
 from cratedig.index.shard_reader import ShardReader
 from cratedig.index.shard_writer import edit_shard, write_shard
 from cratedig.index.snapshot import Shard, commit, require_snapshot
+from cratedig.index.track_ids import id_keys, name_keys
 from cratedig.settings import FingerprintSettings
 from cratedig.storage.uris import FILE_SCHEME, from_path, to_path
 
@@ -45,24 +47,31 @@ def map_here(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     return [function(item) for item in items]
 
 
-def remove(index: OpenIndex, tracks: Sequence[str], mapper: Mapper = map_here) -> Removal:
-    """Remove tracks named by URI, by a folder above them or by a unique file name: all of them, or on error none."""
-    names = {name: storage.normalize(name) for name in tracks}
+def remove(index: OpenIndex, tracks: Sequence[str] | Mapping[str, str], mapper: Mapper = map_here) -> Removal:
+    """Remove tracks named by URI, by a folder above them, or by a unique file name, id or ISRC: all, or on error none.
+
+    A mapping gives the URI that each name stands for if it is a path.
+    """
+    names = dict(tracks) if isinstance(tracks, Mapping) else {name: storage.normalize(name) for name in tracks}
     with leased_run(index.uri, "remove") as run:
         base = require_snapshot(index.uri)
-        found = mapper(partial(_count_named, index.uri, names), base.catalog.shards)
-        by_path = {names[name] for name in names if any(counts[name][0] for counts in found if name in counts)}
-        by_name = {name for name in names if names[name] not in by_path}
-        for name in sorted(by_name):
-            if (count := sum(counts[name][1] for counts in found if name in counts)) != 1:
-                problem = (
-                    f"{count} tracks are called {name}: give the whole path"
-                    if count
-                    else f"{name} is not in {index.uri}"
+        found = mapper(partial(_find_named, index.uri, names), base.catalog.shards)
+        paths = {names[name] for fits in found for name, (is_path, _) in fits.items() if is_path}
+        called: dict[str, list[str]] = {name: [] for name in names if names[name] not in paths}
+        for fits in found:
+            for name in fits.keys() & called.keys():
+                called[name] += fits[name][1]
+        for name, uris in sorted(called.items()):
+            if not uris:
+                raise CratedigError(f"{name} is not in {index.uri}; nothing was removed")
+            if len(uris) > 1:
+                raise CratedigError(
+                    f"{len(uris)} tracks are called {name}, such as {' and '.join(sorted(uris)[:2])}: "
+                    "give the whole path; nothing was removed"
                 )
-                raise CratedigError(f"{problem}; nothing was removed")
-        touched = [shard for shard, counts in zip(base.catalog.shards, found, strict=True) if counts]
-        edited = mapper(partial(_remove_from, index.uri, run.name, by_path, by_name), touched)
+            paths.update(uris)
+        touched = [shard for shard, fits in zip(base.catalog.shards, found, strict=True) if fits]
+        edited = mapper(partial(_remove_from, index.uri, run.name, paths), touched)
         shards = with_changes(base.catalog.shards, edited)
         catalog = replace(base.catalog, shards=shards, edition=base.catalog.edition + 1)
         removed = sum(shard.live_tracks for shard in base.catalog.shards) - sum(shard.live_tracks for shard in shards)
@@ -121,24 +130,28 @@ def spellings(uri: str) -> list[str]:
     return ["/".join(parts[:depth]) for depth in range(2, len(parts) + 1)]
 
 
-def _live_uris(root: str, shard: Shard) -> list[str]:
-    return [
-        row["uri"] for row in read_parquet(root, shard.tracks, ["uri", "removed"]).to_pylist() if not row["removed"]
-    ]
+def live_names(root: str, shard: Shard) -> list[tuple[str, list[str]]]:
+    """Each live track's URI, and the keys of its id and its ISRC."""
+    rows = read_parquet(root, shard.tracks, ["uri", "removed", "id", "isrc"]).to_pylist()
+    return [(row["uri"], list(id_keys(row.get("id"), row["isrc"]))) for row in rows if not row["removed"]]
 
 
-def _count_named(root: str, names: dict[str, str], shard: Shard) -> dict[str, tuple[bool, int]]:
-    """For the names that this shard knows: whether as a path, and how many of its tracks as a file name."""
-    uris = _live_uris(root, shard)
-    paths, files = {path for uri in uris for path in spellings(uri)}, [uri.rpartition("/")[2] for uri in uris]
-    known = set(files)
-    return {name: (path in paths, files.count(name)) for name, path in names.items() if path in paths or name in known}
+def _find_named(root: str, names: dict[str, str], shard: Shard) -> dict[str, tuple[bool, list[str]]]:
+    """For the names that this shard knows: whether as a path, and the tracks whose file name, id or ISRC it is."""
+    paths, called = set(), defaultdict(list)
+    for uri, keys in live_names(root, shard):
+        paths.update(spellings(uri))
+        for key in (f"/{uri.rpartition('/')[2]}", *keys):
+            called[key].append(uri)
+    fits = {
+        name: (path in paths, sorted({uri for key in (f"/{name}", *name_keys(name)) for uri in called.get(key, ())}))
+        for name, path in names.items()
+    }
+    return {name: fit for name, fit in fits.items() if any(fit)}
 
 
-def _remove_from(root: str, run: str, paths: set[str], names: set[str], shard: Shard) -> Shard:
-    uris = (
-        uri for uri in _live_uris(root, shard) if uri.rpartition("/")[2] in names or paths.intersection(spellings(uri))
-    )
+def _remove_from(root: str, run: str, paths: set[str], shard: Shard) -> Shard:
+    uris = (uri for uri, _ in live_names(root, shard) if paths.intersection(spellings(uri)))
     return edit_shard(root, run, shard, {uri: {"removed": True} for uri in uris})
 
 

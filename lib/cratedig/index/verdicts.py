@@ -50,6 +50,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     # What was ruled on, so that the pair outlives a search that misses it.
     relation: str | None = None
     passages: tuple[dict[str, Any], ...] = ()
+    identities: dict[str, str] = {}  # `query_id`, `track_owner` and so on, for files that the index does not hold
 
     @property
     def sides(self) -> tuple[Side, Side]:

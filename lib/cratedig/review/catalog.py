@@ -7,17 +7,19 @@ import pyarrow as pa
 from cratedig.index import schema
 from cratedig.index.files import read_parquet
 from cratedig.index.verdicts import Entry
+from cratedig.results import IDENTITY
 from cratedig.review.scratch import Scratch
 from cratedig.search.handle import Index
 
-TRACKS = pa.schema(schema.TRACKS.field(name) for name in ("uri", "digest", "artist", "title", "year", "removed"))
+TRACKS = pa.schema(map(schema.TRACKS.field, ("uri", "digest", "artist", "title", "year", *IDENTITY, "removed")))
 # `files` has a row for each `name` of a recording that is still in the index, with the `uri` that it has now.
 FILES = """
 CREATE TABLE recordings AS
-SELECT DISTINCT ON (digest) digest, uri, artist, title, year FROM tracks WHERE NOT removed
+SELECT DISTINCT ON (digest) digest, uri, artist, title, year, id, isrc, owner FROM tracks WHERE NOT removed
 ORDER BY digest, year NULLS LAST, uri;
 
-CREATE TABLE files AS SELECT uri AS name, digest, uri, artist, title, year FROM tracks WHERE NOT removed;
+CREATE TABLE files AS
+SELECT uri AS name, digest, uri, artist, title, year, id, isrc, owner FROM tracks WHERE NOT removed;
 
 INSERT INTO files
 SELECT DISTINCT ON (gone.uri) gone.uri, recordings.*
@@ -31,12 +33,16 @@ DROP TABLE tracks;
 class Catalog:
     def __init__(self, scratch: Scratch, index: Index) -> None:
         self._scratch = scratch
-        shards = index.snapshot.catalog.shards
-        scratch.create("tracks", TRACKS, (read_parquet(index.uri, shard.tracks, TRACKS.names) for shard in shards))
+        stored = (read_parquet(index.uri, shard.tracks, TRACKS.names) for shard in index.snapshot.catalog.shards)
+        scratch.create("tracks", TRACKS, (schema.completed(tracks, TRACKS) for tracks in stored))
         scratch.run(FILES)
 
     def digests(self, uris: Iterable[str]) -> dict[str, int]:
         return {row["name"]: row["digest"] for row in self._among("files", "name", pa.array(uris, pa.string()))}
+
+    def identities(self, uris: Iterable[str]) -> dict[str, dict[str, str | None]]:
+        rows = self._among("files", "name", pa.array(uris, pa.string()))
+        return {row["name"]: {name: row[name] for name in IDENTITY} for row in rows}
 
     def current_names(self, entries: Iterable[Entry]) -> list[tuple[str, str]]:
         """Each entry's query and track as they are called now. A file that has left the index keeps its last name."""

@@ -9,14 +9,15 @@ import msgspec
 
 from cratedig.errors import NotFoundError
 from cratedig.index.verdicts import WITHDRAWN, Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
-from cratedig.results import PASSAGE_SCHEMA
+from cratedig.results import IDENTITY, PASSAGE_SCHEMA
 from cratedig.review.catalog import Catalog
-from cratedig.review.disputes import dissent, opposing, verdict_text
+from cratedig.review.disputes import dissent, opposing, use_of, verdict_text
 from cratedig.review.filters import Filter
 from cratedig.review.pairs import PAGE_PAIRS, Pairs, Tally, sides_of
 from cratedig.review.rows import network_rows, result_rows
 from cratedig.review.scratch import Row, Scratch, scratch_database
 from cratedig.search.handle import Index
+from cratedig.search.turning import turned, turned_passage
 from cratedig.tables.reading import Warn
 
 
@@ -90,12 +91,20 @@ class Desk:
         return self._histories.get(frozenset(sides_of(pair)), History())
 
     def new_entry(self, pair: Row, passages: Sequence[Row], *, relation: str | None, **said: Any) -> Entry:
+        ruling = self.history(pair).ruling
+        if said.get("verdict") == "licensed" and ruling and ruling.verdict != "rejected":
+            # A licence is for the use that has been upheld, and does not change who used whom, or how.
+            user, upheld = use_of(ruling)
+            relation = relation or upheld
+            if user is not None and user != sides_of(pair)[0]:
+                pair, passages = turned(pair), list(map(turned_passage, passages))
         return Entry(
             time=self.history(pair).next_time(),
             reviewer=self.reviewer,
             relation=relation or pair["relation"],
             passages=tuple({name: passage[name] for name in PASSAGE_SCHEMA.names} for passage in passages),
             **{name: pair[name] for name in ("query", "track", "query_digest", "track_digest")},
+            identities=_identities(pair),
             **said,
         )
 
@@ -134,7 +143,8 @@ class Desk:
         return {
             **{name: pair[name] for name in ("id", "score", "match", "kept", "relation")},
             **{
-                side: {"uri": pair[side]} | {tag: pair[f"{side}_{tag}"] for tag in ("artist", "title", "year")}
+                side: {"uri": pair[side]}
+                | {tag: pair[f"{side}_{tag}"] for tag in ("artist", "title", "year", *IDENTITY)}
                 for side in ("query", "track")
             },
             "verdict": ruling and verdict_for(ruling, query),
@@ -145,6 +155,15 @@ class Desk:
             "history": [_said(each, pair) for each in history.entries],
             "revision": self._revision,
         }
+
+
+def _identities(pair: Row) -> dict[str, str]:
+    return {
+        name: pair[name]
+        for side in ("query", "track")
+        for name in (f"{side}_{each}" for each in IDENTITY)
+        if pair[name]
+    }
 
 
 def _said(entry: Entry, pair: Row) -> dict[str, Any]:

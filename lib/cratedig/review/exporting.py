@@ -5,6 +5,7 @@ from datetime import datetime
 import pyarrow as pa
 
 from cratedig.index.verdicts import Entry, History, VerdictLog, histories, loose_files
+from cratedig.results import IDENTITY, QUERY_IDENTITY
 from cratedig.review.catalog import Catalog
 from cratedig.review.disputes import dissent, verdict_text
 from cratedig.review.scratch import scratch_database
@@ -13,6 +14,7 @@ from cratedig.search.handle import Index
 COLUMNS = pa.schema(
     dict.fromkeys(("query", "track", "verdict", "relation", "reviewer", "time", "comment"), pa.string())
     | {"disputed": pa.bool_(), "dissent": pa.string()}
+    | dict.fromkeys((*IDENTITY, *QUERY_IDENTITY), pa.string())
 )
 
 
@@ -24,8 +26,11 @@ def verdict_table(index: Index) -> pa.Table:
         found = histories(entries, catalog.digests(loose_files(entries))).values()
         said = [(each.ruling or each.entries[-1], each) for each in found if each.ruling or each.comment]
         names = catalog.current_names(entry for entry, _ in said)
+        indexed = catalog.identities(uri for pair in names for uri in pair)
     rows = [
-        {"query": query, "track": track} | _cells(entry, history)
+        {"query": query, "track": track}
+        | _cells(entry, history)
+        | _whose(entry, indexed.get(query, {}), indexed.get(track, {}))
         for (entry, history), (query, track) in zip(said, names, strict=True)
     ]
     return pa.Table.from_pylist(rows, COLUMNS).sort_by([("query", "ascending"), ("track", "ascending")])
@@ -42,6 +47,12 @@ def _cells(entry: Entry, history: History) -> dict[str, object]:
         "disputed": bool(overruled),
         "dissent": "; ".join(overruled) or None,
     }
+
+
+def _whose(entry: Entry, query: dict[str, str | None], track: dict[str, str | None]) -> dict[str, str | None]:
+    """What the index says now, or else what was known when the pair was ruled on."""
+    of_track = {name: track.get(name) or entry.identities.get(f"track_{name}") for name in IDENTITY}
+    return of_track | {f"query_{name}": query.get(name) or entry.identities.get(f"query_{name}") for name in IDENTITY}
 
 
 def time_text(time: datetime) -> str:

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from cratedig.errors import UsageError
+from cratedig.index.track_ids import NOT_OF_ISRC
 from cratedig.report.folding import PLAIN_LETTERS
 
 LAST_YEAR = 9999
@@ -26,8 +27,10 @@ CONDITIONS = {
 IN_YEARS = "(query_year BETWEEN $min_year AND $max_year OR track_year BETWEEN $min_year AND $max_year)"
 SEARCHED = {
     "artist": "query_artist, track_artist",
-    "text": "query_artist, track_artist, query_title, track_title, parse_filename(query), parse_filename(track)",
+    "text": "query_artist, track_artist, query_title, track_title, parse_filename(query), parse_filename(track), "
+    "query_id, track_id, query_owner, track_owner, query_isrc, track_isrc",
 }
+PLAIN_ISRC = f"nullif(regexp_replace(upper({{}}), '{NOT_OF_ISRC}', '', 'g'), '')"
 
 
 class Filter(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -68,7 +71,11 @@ def condition(wanted: Filter) -> tuple[str, dict[str, object]]:
     for name, columns in SEARCHED.items():
         text = _folded(f"concat_ws(' ', {columns})")
         for number, word in enumerate(getattr(wanted, name).split()[:MOST_WORDS]):
-            conditions.append(f"contains({text}, {_folded(f'${name}_{number}')})")
+            ways = [f"contains({text}, {_folded(f'${name}_{number}')})"]
+            if name == "text":
+                typed, *isrcs = map(PLAIN_ISRC.format, (f"${name}_{number}", "query_isrc", "track_isrc"))
+                ways += [f"{typed} = {isrc}" for isrc in isrcs]
+            conditions.append(f"({' OR '.join(ways)})")
             parameters[f"{name}_{number}"] = word
     if wanted.min_year is not None or wanted.max_year is not None:
         conditions.append(IN_YEARS)

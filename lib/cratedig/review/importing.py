@@ -17,9 +17,12 @@ from cratedig.review.exporting import time_text
 from cratedig.review.naming import Fit, fitting_pairs
 from cratedig.review.pairs import sides_of
 from cratedig.review.scratch import Row
-from cratedig.tables.reading import Record, Warn, read_records
+from cratedig.search.turning import turned, turned_passage
+from cratedig.tables.reading import Record, Warn, first_layout, read_records
 
-COLUMNS = ("query", "track", "verdict")
+# The columns that can name each side. In a row, the first that is not blank does.
+NAMING = {"query": ("query", "query_id", "query_isrc"), "track": ("track", "track_id", "id", "track_isrc", "isrc")}
+LAYOUTS = [(query, track, "verdict") for query in NAMING["query"] for track in NAMING["track"]]
 RELATIONS = ("samples", "undirected", "shared_source", "duplicate", "contains")
 
 
@@ -34,7 +37,8 @@ class Imported:
 
 def import_verdicts(desk: Desk, location: str, warn: Warn) -> Imported:
     """Save, in one step, what the rows say that is new. A row with neither verdict nor comment says nothing."""
-    records = read_records(storage.normalize(location), COLUMNS, warn)
+    table = storage.normalize(location)
+    records = map(_named, read_records(table, first_layout(table, LAYOUTS) or LAYOUTS[0], warn))
     said = [record for record in records if verdict_word(record) or record.text("comment")]
     fits = fitting_pairs(desk.scratch, [(record.text("query"), record.text("track")) for record in said])
     passages = desk.pairs.passages({found[0].pair["id"] for found in fits if found})
@@ -68,6 +72,11 @@ def import_verdicts(desk: Desk, location: str, warn: Warn) -> Imported:
     return outcome
 
 
+def _named(record: Record) -> Record:
+    names = {side: next(filter(None, map(record.text, columns)), "") for side, columns in NAMING.items()}
+    return Record(record.cells | names, record.where)
+
+
 def _problem(record: Record, found: list[Fit]) -> str | None:
     names = f"{record.text('query')!r} and {record.text('track')!r}"
     if verdict_word(record) not in ("", *VERDICTS):
@@ -75,14 +84,14 @@ def _problem(record: Record, found: list[Fit]) -> str | None:
     if not found:
         return f"{names} are no known pair"
     if len({sides_of(fit.pair) for fit in found}) > 1:
-        return f"{names} fit {len(found)} pairs; add their folders"
+        return f"{names} fit {len(found)} pairs; give the files' paths, with their folders"
     return None
 
 
 def _entry(desk: Desk, record: Record, fit: Fit, passages: list[Row]) -> Entry:
-    pair = _turned(fit.pair) if fit.swapped else fit.pair
+    pair = turned(fit.pair) if fit.swapped else fit.pair
     if fit.swapped:
-        passages = [_turned_passage(passage) for passage in passages]
+        passages = [turned_passage(passage) for passage in passages]
     relation = _relation(record)
     verdict, comment = verdict_word(record) or None, record.text("comment") or None
     return desk.new_entry(pair, passages if verdict else [], relation=relation, verdict=verdict, comment=comment)
@@ -136,18 +145,3 @@ def _unseen(record: Record, entry: Entry, history: History) -> Entry | None:
     # Without a time, a row shows its age only by a verdict that was given before and no longer stands.
     verdicts = [each for each in history.entries if each.verdict is not None]
     return verdicts[-1] if any(_repeats(record, entry, each) for each in verdicts) else None
-
-
-def _turned(row: Row) -> Row:
-    other_side = {"query": "track", "track": "query"}
-    return {other_side.get(name[:5], name[:5]) + name[5:]: value for name, value in row.items()}
-
-
-def _turned_passage(passage: Row) -> Row:
-    semitones, tempo, start = passage["semitones"], passage["tempo"], passage["track_start"]
-    return _turned(passage) | {
-        "semitones": semitones and -semitones,
-        "tempo": tempo and round(1 / tempo, 4),
-        "count": 1,
-        "occurrences": [] if start is None else [start],
-    }

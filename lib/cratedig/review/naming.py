@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from cratedig.index.track_ids import plain_isrc
+from cratedig.review.filters import PLAIN_ISRC
 from cratedig.review.scratch import Row, Scratch
 
 # As in `evaluate`, a name stands for any path that ends in it, with or without the extension. File names narrow the
 # search by an equality, and `misfit` then ranks what is left: 0 is the path itself, 1 its end, 2 its end in any case.
-FITTING = r"""
+# An id or an ISRC fits as well as the end of a path, so a name that is both of different files is not guessed at.
+FITTING = rf"""
 CREATE OR REPLACE TEMP MACRO plain(uri) AS nfc_normalize(replace(uri, '\', '/'));
 CREATE OR REPLACE TEMP MACRO stem(uri) AS regexp_replace(uri, '\.[^./]*$', '');
 CREATE OR REPLACE TEMP MACRO file_name(uri) AS lower(string_split(uri, '/')[-1]);
@@ -30,6 +33,16 @@ SELECT name, uri, min(CASE WHEN spelling = name THEN 0 WHEN ends_in(path, tail) 
 FROM paths JOIN names ON file = file_name(tail)
 WHERE spelling = name OR ends_in(lower(path), lower(tail))
 GROUP BY name, uri;
+
+INSERT INTO fitting
+WITH ends AS (
+    SELECT query AS uri, query_id AS id, query_isrc AS isrc FROM pairs
+    UNION SELECT track, track_id, track_isrc FROM pairs
+), known AS (
+    SELECT name, uri FROM ends JOIN names ON id = name
+    UNION SELECT name, uri FROM ends JOIN names ON {PLAIN_ISRC.format("ends.isrc")} = names.isrc
+)
+SELECT name, uri, 1 FROM known ANTI JOIN fitting USING (name, uri);
 
 WITH both_ways AS (
     SELECT line, query, track, false AS swapped FROM named UNION ALL SELECT line, track, query, true FROM named
@@ -51,7 +64,13 @@ def fitting_pairs(scratch: Scratch, named: Sequence[tuple[str, str]]) -> list[li
     """For each query and track, the pairs that they fit best, in either order."""
     names = sorted({name for pair in named for name in pair})
     for title, table in {
-        "names": pa.table({"name": pa.array(names, pa.string()), "tail": pa.array(map(_tail, names), pa.string())}),
+        "names": pa.table(
+            {
+                "name": pa.array(names, pa.string()),
+                "tail": pa.array(map(_tail, names), pa.string()),
+                "isrc": pa.array(map(plain_isrc, names), pa.string()),
+            }
+        ),
         "named": pa.table(
             {
                 "line": pa.array(range(len(named)), pa.int64()),

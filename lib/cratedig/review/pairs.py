@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from cratedig.index.network_schema import USED
 from cratedig.index.verdicts import Entry, History, PairKey, Side, side_of, verdict_for
 from cratedig.results import PASSAGE_SCHEMA, RESULT_SCHEMA
 from cratedig.review.disputes import dissent
@@ -13,7 +14,7 @@ from cratedig.review.scratch import Row, Scratch
 
 PAGE_PAIRS = 50
 MOST_PASSAGES = 20  # of one pair, the best first
-SHOWN_OF_PASSAGE = tuple(dict.fromkeys([*PASSAGE_SCHEMA.names, "threshold", "chance", "audio"]))
+SHOWN_OF_PASSAGE = tuple(dict.fromkeys([*PASSAGE_SCHEMA.names, "threshold", "chance", "audio", *USED]))
 STANDING = pa.schema(
     {"query_side": pa.string(), "track_side": pa.string(), "verdict": pa.string(), "disputed": pa.bool_()}
 )
@@ -24,9 +25,14 @@ SELECT rows.query AS found_query, rows.track AS found_track, rows.score, rows.th
     coalesce(t.uri, rows.track) AS track, t.digest AS track_digest,
     coalesce(q.digest::VARCHAR, rows.query) AS query_side, coalesce(t.digest::VARCHAR, rows.track) AS track_side,
     q.artist AS query_artist, q.title AS query_title, q.year AS query_year,
-    t.artist AS track_artist, t.title AS track_title, t.year AS track_year
+    t.artist AS track_artist, t.title AS track_title, t.year AS track_year,
+    coalesce(q.id, rows.query_id) AS query_id, coalesce(t.id, rows.id) AS track_id,
+    coalesce(q.isrc, rows.query_isrc) AS query_isrc, coalesce(t.isrc, rows.isrc) AS track_isrc,
+    coalesce(q.owner, rows.query_owner) AS query_owner, coalesce(t.owner, rows.owner) AS track_owner
 FROM (
     SELECT query, track, max(score) AS score, min(threshold) AS threshold, bool_or(match) AS match,
+        max(id) AS id, max(isrc) AS isrc, max(owner) AS owner,
+        max(query_id) AS query_id, max(query_isrc) AS query_isrc, max(query_owner) AS query_owner,
         CASE WHEN bool_or(relation = 'samples') THEN 'samples' ELSE coalesce(max(relation), 'samples') END AS relation
     FROM {rows} GROUP BY query, track
 ) rows
@@ -150,7 +156,7 @@ class Pairs:
         self._scratch.create("wanted", wanted.schema, [wanted])
         found: dict[int, list[Row]] = {}
         for row in self._scratch.run(
-            f"""SELECT id, {", ".join(f'passages."{name}"' for name in SHOWN_OF_PASSAGE)}
+            f"""SELECT pairs.id, {", ".join(f'passages."{name}"' for name in SHOWN_OF_PASSAGE)}
             FROM pairs JOIN wanted USING (id)
             JOIN passages ON found_query = passages.query AND found_track = passages.track
             ORDER BY passages.score DESC, query_start"""

@@ -37,8 +37,13 @@ def _typed(record: Record) -> dict[str, Any]:
             row[column.name] = record.text(column.name) or None
         elif column.type in (pa.float64(), pa.int32()) and (number := record.number(column.name)) is not None:
             row[column.name] = round(number) if column.type == pa.int32() else number
-    starts = record.cells.get("occurrences")
-    if not isinstance(starts, list):
-        cells = (Record({"occurrences": start}, record.where) for start in record.text("occurrences").split())
-        starts = [cell.required_number("occurrences") for cell in cells]
-    return row | {"occurrences": starts}
+    return row | {
+        "occurrences": _times(record, "occurrences"),
+        "occurrence_ends": _times(record, "occurrence_ends") or None,
+    }
+
+
+def _times(record: Record, column: str) -> list[float]:
+    if isinstance(times := record.cells.get(column), list):
+        return times
+    return [Record({column: time}, record.where).required_number(column) for time in record.text(column).split()]

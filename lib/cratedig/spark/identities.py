@@ -25,7 +25,8 @@ def with_identities(
 ) -> DataFrame:
     """Any table of query files and tracks, with the ids, ISRCs and owners of both, and then the further columns.
 
-    `tagged` has each `query` and the `isrc` of its own tags. The table is computed now and cached, in place of `results`.
+    `tagged` has each `query` and the `isrc` of its own tags.
+    The table is computed now and cached, in place of `results`.
     """
     progress = progress or Progress()
     with plain_errors(), ExitStack() as caches:

@@ -12,7 +12,7 @@ from cratedig.storage.globs import split_glob
 from cratedig.storage.text import in_code_page, read_raw_lines
 from cratedig.storage.uris import SCHEME, UNDECODABLE, to_path
 
-HEADINGS = {"path", "paths", "file", "files", "filename", "uri", "source", "query", "track"}
+HEADINGS = {"path", "paths", "file", "files", "filename", "uri", "source", "query", "track", "id", "asset id", "isrc"}
 # A wrong guess names no file, so guessing is safe here.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp850", "mac_roman", "cp1253", "cp1254")
 QUOTED = re.compile(r"""(["'])(.*)\1""", re.DOTALL)
@@ -20,6 +20,11 @@ QUOTED = re.compile(r"""(["'])(.*)\1""", re.DOTALL)
 
 def read_list(uri: str) -> Iterator[tuple[str, str]]:
     """Each entry's URI, and where it stands, for messages."""
+    return ((found, where) for found, where, _ in read_entries(uri))
+
+
+def read_entries(uri: str) -> Iterator[tuple[str, str, str]]:
+    """The same, and each entry as it is written, since it may be an id and no path."""
     folders = [storage.normalize("."), uri.rpartition("/")[0] or "/"]
     entries = 0
     for number, line in enumerate(_lines(uri), 1):
@@ -33,7 +38,7 @@ def read_list(uri: str) -> Iterator[tuple[str, str]]:
             raise CratedigError(f"{where}: {error}") from error
         if found or not entry.startswith("#"):
             entries += 1
-            yield found or _absolute(_unquoted(entry), folders[storage.is_s3(uri)]), where
+            yield found or _absolute(_unquoted(entry), folders[storage.is_s3(uri)]), where, _unquoted(entry)
     if not entries:
         raise CratedigError(f"{uri} lists nothing; write one file, folder, glob or S3 URI a line")
 

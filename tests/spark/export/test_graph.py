@@ -28,6 +28,7 @@ TRACKS = [
 def link(query, relation, track, score=50.0, start=1.0):
     times = {"query_start": start, "query_end": start + 2, "track_start": 9.0, "track_end": 11.0}
     found = {"score": score, "chance": 1 / score, "audio": "confirmed", "occurrences": [start, 20]}
+    found |= {"seconds_used": 4.0, "occurrence_ends": [start + 2, 22]}
     return Match(query=query, track=track, match=True, relation=relation, **found, **times)
 
 
@@ -49,6 +50,7 @@ def graph_of(spark, relations=RELATIONS, *, by="track", **extras):
     rows = [(uri, 30.0, artist, title, None, year) for uri, artist, title, year in TRACKS]
     columns = [pa.array(column, None if any(column) else pa.string()) for column in zip(*rows, strict=True)]
     tracks = spark.createDataFrame(pa.table(columns, ["uri", "seconds", "artist", "title", "album", "year"]))
+    tracks = tracks.selectExpr("*", "concat('00', year) as id", "upper(artist) as owner")
     extras = {name: spark.createDataFrame(result_table(rows)) for name, rows in extras.items()}
     unruled = spark.createDataFrame(result_table(relations)).selectExpr("*", "cast(null as string) as verdict")
     return build_graph(unruled, tracks, by=by, settings=SETTINGS, **extras)

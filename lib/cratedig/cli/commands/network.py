@@ -1,7 +1,15 @@
 import click
 
 from cratedig.cli.job import Job
-from cratedig.cli.options import EFFORTS, check_audio_option, dry_run_option, index_option, job_command, output_option
+from cratedig.cli.options import (
+    EFFORTS,
+    check_audio_option,
+    column_option,
+    dry_run_option,
+    index_option,
+    job_command,
+    output_option,
+)
 from cratedig.cli.wording import count, print_facts
 
 
@@ -16,12 +24,13 @@ from cratedig.cli.wording import count, print_facts
     "--sources",
     multiple=True,
     metavar="TRACKS",
-    help="Look only for samples of these: a track, a folder, a glob, @LIST or a table of paths. May be repeated.",
+    help="Look only for samples of these: a track, its id or ISRC, a folder, a glob, @LIST or a table. Repeatable.",
 )
 @click.option(
     "--refresh", is_flag=True, help="Also match again the pairs that an earlier matcher or other frames decided."
 )
 @check_audio_option
+@column_option
 @output_option
 @dry_run_option
 @job_command
@@ -32,6 +41,7 @@ def command(
     sources: tuple[str, ...],
     refresh: bool,
     check_audio: bool,
+    columns: tuple[str, ...],
     output: str | None,
     dry_run: bool,
 ) -> None:
@@ -39,13 +49,15 @@ def command(
 
     Reads no audio without --check-audio. A later run matches only the pairs that involve a new or changed track.
     """
+    from cratedig.search.identities import Labelling
     from cratedig.spark.estimates import estimate_network
+    from cratedig.spark.identities import with_indexed_identities
     from cratedig.spark.output import write_dataframe
     from cratedig.spark.relations.job import relations_of, stored_relations, update_network
     from cratedig.tables.writing import check_output
 
     check_output(output)
-    index = job.open_index(index_uri)
+    labelling, index = Labelling.of(None, columns), job.open_index(index_uri)
     if dry_run:
         estimate = estimate_network(
             job.spark, index, effort, sources, job.progress, refresh=refresh, check_audio=check_audio
@@ -65,4 +77,6 @@ def command(
         )
     index = job.open_index(index_uri)
     found = relations_of(job.spark, index, sources) if sources else stored_relations(job.spark, index)
+    if columns:
+        found = with_indexed_identities(index, found, labelling, job.progress)
     write_dataframe(found, output, order=["query", "rank", "query_start"])

@@ -7,11 +7,13 @@ relations ─ group passages by pair of recordings, then by pair of nodes ─▶
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from cratedig.index.network_schema import USED
 from cratedig.index.verdicts import CONFIRMING
-from cratedig.results import CERTAINTY
+from cratedig.results import CERTAINTY, IDENTITY
 from cratedig.search.handle import Index
 from cratedig.settings.graph import GraphSettings
 from cratedig.spark.caching import checkpointed
@@ -19,14 +21,17 @@ from cratedig.spark.components import connected_components
 from cratedig.spark.export.influence import katz_influence
 from cratedig.spark.relations.job import stored_relations
 from cratedig.spark.relations.verdicts import upheld_rows
-from cratedig.spark.tables import live_tracks
+from cratedig.spark.tables import live_tracks, with_columns_of
 
 # `score` comes first, so that passages sort by it.
 PASSAGE = (
     *("score", "query", "track", "query_start", "query_end", "track_start", "track_end"),
     *("semitones", "tempo", "count", "occurrences", "note"),
 )
-EVIDENCE = (*PASSAGE, *CERTAINTY)  # the latter follow `verdict`, so that released columns keep their places
+LATER = (*CERTAINTY, *USED)  # these follow `verdict`, so that released columns keep their places
+EVIDENCE = (*PASSAGE, *LATER)
+WHOSE = pa.schema(dict.fromkeys(IDENTITY, pa.string()))
+NODE_IDENTITY = ("track_id", "isrc", "owner")  # `id` is the key of a node
 MOST_PASSAGES = 20  # of evidence on one edge; two prolific artists can share thousands
 DIRECTED = ("samples", "replayed")
 LAST_YEAR = 9999  # an undated copy is never the earliest
@@ -82,7 +87,7 @@ def build_graph(
     ruled = checkpointed(relations.select("relation", "verdict", *EVIDENCE))
     relations = upheld_rows(ruled)
     is_copy = F.col("relation") == "duplicate"
-    files = checkpointed(_place_files(tracks, relations.where(is_copy), by))
+    files = checkpointed(_place_files(with_columns_of(tracks, WHOSE), relations.where(is_copy), by))
     links = relations.where(~is_copy)
     if covers is not None:
         links = links.union(_marked(covers, "cover"))
@@ -92,7 +97,7 @@ def build_graph(
         passages = passages.union(_with_ends(copies, files, "uri", "own_node"))
     if confirmed:
         passages = passages.where(F.col("verdict").isin(*CONFIRMING, "reversed"))
-    edges = checkpointed(_edges(passages, by))
+    edges = checkpointed(_with_owners(_edges(passages, by), files))
     sampling = edges.where((F.col("relation") == "samples") & (F.col("source") != F.col("target")))
     influence = checkpointed(katz_influence(sampling, settings.attenuation))
     nodes = checkpointed(_nodes(files, edges, sampling, influence, by))
@@ -100,7 +105,9 @@ def build_graph(
     return Graph(
         nodes=nodes,
         edges=edges,
-        tracks=files.select("uri", "artist", "title", "year", "seconds", "recording", "copy", "node", "own_node"),
+        tracks=files.select(
+            "uri", "artist", "title", "year", "seconds", "recording", "copy", "node", "own_node", *IDENTITY
+        ),
         by=by,
         node_count=nodes.count(),
         edge_count=edges.count(),
@@ -133,6 +140,7 @@ def _place_files(tracks: DataFrame, copies: DataFrame, by: str) -> DataFrame:
     files = tracks.join(groups.toDF("uri", "component").hint("merge"), "uri", "left").select(
         "uri",
         *map(tag, ("artist", "title", "album")),
+        *IDENTITY,  # a copy may be another's, so these are never borrowed from one
         F.col("year").cast("int"),
         F.col("seconds").cast("double"),
         F.first("uri").over(all_copies).alias("recording"),
@@ -179,9 +187,19 @@ def _edges(passages: DataFrame, by: str) -> DataFrame:
         F.sort_array(F.collect_set(F.struct(*EVIDENCE)), asc=False).alias("evidence"),
     )
     others = F.when(F.size("evidence") > 1, F.to_json(F.slice("evidence", 2, MOST_PASSAGES - 1)))
-    best, certainty = ([F.col("evidence")[0][name].alias(name) for name in names] for names in (PASSAGE, CERTAINTY))
+    best, later = ([F.col("evidence")[0][name].alias(name) for name in names] for names in (PASSAGE, LATER))
     summary = ("source", "target", "relation", "weight", "passages")
-    return grouped.select(*summary, *best, others.alias("other_passages"), "verdict", *certainty)
+    return grouped.select(*summary, *best, others.alias("other_passages"), "verdict", *later)
+
+
+def _with_owners(edges: DataFrame, files: DataFrame) -> DataFrame:
+    """With `query_id`, `track_id` and so on, of the two files of each edge's best passage."""
+    columns = edges.columns
+    for side in ("query", "track"):
+        names = [f"{side}_{name}" for name in IDENTITY]
+        edges = edges.join(files.select("uri", *IDENTITY).toDF(side, *names).hint("merge"), side, "inner")
+        columns = [*columns, *names]
+    return edges.select(*columns)
 
 
 def _nodes(files: DataFrame, edges: DataFrame, sampling: DataFrame, influence: DataFrame, by: str) -> DataFrame:
@@ -192,12 +210,14 @@ def _nodes(files: DataFrame, edges: DataFrame, sampling: DataFrame, influence: D
     nodes = described.join(components.toDF("id", "component"), "id", "inner").join(degrees, "id", "left")
     nodes = nodes.join(influence, F.xxhash64("id") == F.col("key"), "left")
     figures = ["times_sampled", "sources_used", "influence"]
-    return nodes.select(*described.columns, *figures, "component").fillna(0, figures)
+    whose = [name for name in described.columns if name in NODE_IDENTITY]
+    return nodes.select(*described.drop(*whose).columns, *figures, "component", *whose).fillna(0, figures)
 
 
 def _describe_nodes(files: DataFrame, by: str) -> DataFrame:
     if by == "track":
-        return files.select(F.col("uri").alias("id"), "label", "artist", "title", "album", "year", "seconds", "copies")
+        tags = ("label", "artist", "title", "album", "year", "seconds", "copies")
+        return files.select("uri", *tags, *IDENTITY).toDF("id", *tags, *NODE_IDENTITY)
     return files.groupBy(F.col("own_node").alias("id")).agg(
         F.coalesce(F.min("artist"), F.min("label")).alias("label"),
         F.min("year").alias("year"),

@@ -10,12 +10,13 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from cratedig import storage
-from cratedig.index.track_ids import ID, ISRC, NOT_OF_ISRC
+from cratedig.index.track_ids import ID
 from cratedig.metadata.table import METADATA_SCHEMA, read_metadata
 from cratedig.metadata.table_paths import key_of, row_endings, spelling_of, track_endings
 from cratedig.settings import StorageSettings
 from cratedig.spark.caching import checkpointed
 from cratedig.spark.listing import source_uris
+from cratedig.spark.source_ids import id_keys
 from cratedig.storage.sources import folder_and_glob
 
 TAGS = [name for name in METADATA_SCHEMA.names if name not in ("path", "further")]
@@ -84,13 +85,11 @@ def _resolve(rows: DataFrame, names: DataFrame) -> DataFrame:
 
 def _resolve_ids(rows: DataFrame, tracks: DataFrame) -> DataFrame:
     """The same for rows without a path, once for each track that they fit. `path` is then the name that they give."""
-    plain_isrc = F.nullif(F.regexp_replace(F.upper("isrc"), NOT_OF_ISRC, ""), F.lit(""))
-    keys = F.array_compact(F.array(F.concat(F.lit(ID), "id"), F.concat(F.lit(ISRC), plain_isrc)))
     misfit = F.when(F.col("key").startswith(ID), BY_ID).otherwise(BY_ISRC).alias("misfit")
-    known = tracks.select("uri", F.explode(keys).alias("key"))
+    known = tracks.select("uri", F.explode(id_keys()).alias("key"))
     of_row = Window.partitionBy("row")
     fits = (
-        rows.select("row", F.explode(keys).alias("key"))
+        rows.select("row", F.explode(id_keys()).alias("key"))
         .join(known, "key", "inner")
         .select("row", "uri", misfit)
         .withColumn("best", F.min("misfit").over(of_row))

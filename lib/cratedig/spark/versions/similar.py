@@ -1,6 +1,6 @@
 """The similar job: each query's GridHash signature is joined with each shard's on their MinHash values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -14,19 +14,36 @@ from cratedig.index.progress import Progress
 from cratedig.index.shard_reader import ShardReader
 from cratedig.match.copies.bands import SignatureTable
 from cratedig.results import RESULT_SCHEMA
-from cratedig.search.handle import Index, Sources, check_candidates, source_list
+from cratedig.search.handle import Index, Location, Sources, check_candidates, source_list
+from cratedig.search.identities import PLAIN, Labelling
+from cratedig.spark.identities import with_identities
 from cratedig.spark.queries import describe_queries, meet_shards
 from cratedig.spark.tasks import Row, plain_errors
 from cratedig.spark.versions.ranking import TAGS, answers, track_columns
 from cratedig.storage import ObjectInfo
 
 
-def similar(spark: SparkSession, index: Index, queries: Sources, *, candidates: int = 0) -> DataFrame:
+def similar(
+    spark: SparkSession,
+    index: Index,
+    queries: Sources,
+    *,
+    candidates: int = 0,
+    metadata: Location | None = None,
+    columns: Sequence[str] = (),
+) -> DataFrame:
     """The result table of the tracks nearest to each query. `score` is the estimated Jaccard index."""
-    return find_similar(spark, index, queries, candidates, Progress())
+    return find_similar(spark, index, queries, candidates, Progress(), Labelling.of(metadata, columns))
 
 
-def find_similar(spark: SparkSession, index: Index, sources: Sources, candidates: int, progress: Progress) -> DataFrame:
+def find_similar(
+    spark: SparkSession,
+    index: Index,
+    sources: Sources,
+    candidates: int,
+    progress: Progress,
+    labelling: Labelling = PLAIN,
+) -> DataFrame:
     check_candidates(candidates)
     fingerprint, gridhash = index.snapshot.catalog.fingerprint, index.snapshot.catalog.gridhash
     limits, least = index.settings.limits, index.settings.duplicates.min_similarity
@@ -51,7 +68,8 @@ def find_similar(spark: SparkSession, index: Index, sources: Sources, candidates
 
     with plain_errors(), describe_queries(spark, source_list(sources), describe, progress) as queries:
         progress.start("Searching")
-        return answers(meet_shards(spark, index, queries, nearest, RESULT_SCHEMA), queries, candidates)
+        found = answers(meet_shards(spark, index, queries, nearest, RESULT_SCHEMA), queries, candidates)
+        return with_identities(index, found, labelling, progress, tagged=queries.frame)
 
 
 def signature_matrix(signatures: pa.Array | pa.ChunkedArray, permutations: int) -> np.ndarray:
