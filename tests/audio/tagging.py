@@ -25,12 +25,18 @@ def apev2(fields):
     return items + b"APETAGEX" + struct.pack("<IIII", 2000, len(items) + 32, len(fields), 0) + bytes(8)
 
 
-def with_itunes_field(m4a, name, text):
-    def box(kind, body):
-        return (8 + len(body)).to_bytes(4) + kind + body
+def box(kind, body):
+    return (8 + len(body)).to_bytes(4) + kind + body
 
+
+def with_itunes_field(m4a, name, text):
     label = box(b"mean", bytes(4) + b"com.apple.iTunes") + box(b"name", bytes(4) + name.encode())
-    data, field = bytearray(m4a), box(b"----", label + box(b"data", b"\0\0\0\1" + bytes(4) + text.encode()))
+    return with_itunes_values(m4a, b"----", [text], label)
+
+
+def with_itunes_values(m4a, atom, texts, label=b""):
+    values = b"".join(box(b"data", b"\0\0\0\1" + bytes(4) + text.encode()) for text in texts)
+    data, field = bytearray(m4a), box(atom, label + values)
     for kind in (b"moov", b"udta", b"meta", b"ilst"):  # each holds the next, and all end with the file
         at = data.rindex(kind) - 4
         data[at : at + 4] = (len(data) - at + len(field)).to_bytes(4)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cratedig.audio import process
 from cratedig.audio.limits import check_size
+from cratedig.audio.own_isrc import note_tags
 from cratedig.audio.process import prestart
 from cratedig.audio.remarks import remark
 from cratedig.audio.tags import Tags, Texts, printable, read_tags
@@ -24,12 +25,14 @@ DEFAULT_LIMITS = LimitSettings()
 class Audio:
     """An open file. `seconds` is the length of the blocks so far, and so the file's once they are used up."""
 
-    def __init__(self, path: Path, rate: int | None, mono: bool, limits: LimitSettings) -> None:
+    def __init__(self, path: Path, rate: int | None, mono: bool, limits: LimitSettings, profiled: bool = False) -> None:
         self.seconds = 0.0
+        self.profile: bytes | None = None  # as audio/profile.py packs it, if asked for, once the blocks are used up
         self._name, self._rate, self._limits, self._samples = printable(os.fspath(path)), rate or 1, limits, 0
         self._decoder: process.Decoder | None = process.take()
-        self._decoder.send((os.path.abspath(path), rate, mono, limits))
+        self._decoder.send((os.path.abspath(path), rate, mono, limits, profiled))
         self.texts: Texts = self._receive()
+        note_tags(self.texts)
 
     @property
     def tags(self) -> Tags:
@@ -38,6 +41,9 @@ class Audio:
     def blocks(self) -> Iterator[np.ndarray]:
         """Float32 blocks of bounded size, once. A silent or too short file raises after its last block."""
         while (block := self._receive()) is not None:
+            if isinstance(block, bytes):
+                self.profile = block
+                continue
             self._samples += len(block)
             self.seconds = self._samples / self._rate
             yield block
@@ -69,7 +75,7 @@ class Audio:
 
 
 def open_audio(
-    path: Path, *, rate: int, limits: LimitSettings = DEFAULT_LIMITS, mono: bool = True
+    path: Path, *, rate: int, limits: LimitSettings = DEFAULT_LIMITS, mono: bool = True, profiled: bool = False
 ) -> contextlib.closing[Audio]:
     """The file at `rate` Hz, in blocks shaped (samples,) or, unless `mono`, (samples, channels).
 
@@ -78,7 +84,7 @@ def open_audio(
     """
     if rate <= 0:
         raise ValueError(f"rate must be positive, not {rate}")
-    return contextlib.closing(Audio(path, rate, mono, limits))
+    return contextlib.closing(Audio(path, rate, mono, limits, profiled))
 
 
 def read_texts(path: Path, limits: LimitSettings = DEFAULT_LIMITS) -> Texts:

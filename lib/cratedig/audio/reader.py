@@ -12,6 +12,7 @@ from cratedig.audio import ffmpeg, mixing, sndfile
 from cratedig.audio.chunks import Chunk, Decoding, RejectedError
 from cratedig.audio.file_span import SCAN_BYTES, FileSpan, ogg_links
 from cratedig.audio.limits import check_duration, check_size
+from cratedig.audio.profile import ProfileMeter
 from cratedig.audio.remarks import remark
 from cratedig.audio.tag_blocks import complete_texts
 from cratedig.audio.tags import Texts, printable
@@ -25,8 +26,10 @@ DITHER_STEPS = 2.5  # dithered silence stays within one step of zero
 CONTAINER_START = re.compile(rb"OggS\x00\x02|fLaC[\x00\x80]|RIFF....WAVE|FORM....AIF|\x00\x00\x00.ftyp", re.DOTALL)
 
 
-def read(path: str, rate: int | None, mono: bool, limits: LimitSettings) -> Iterator[Texts | np.ndarray]:
-    """The tags and, if there is a `rate`, the blocks."""
+def read(
+    path: str, rate: int | None, mono: bool, limits: LimitSettings, profiled: bool = False
+) -> Iterator[Texts | np.ndarray | bytes]:
+    """The tags and, if there is a `rate`, the blocks; then, if `profiled`, the profile."""
     with _opened(path) as file:
         if not file.size:
             raise UnusableAudioError("unreadable: the file is empty")
@@ -38,9 +41,14 @@ def read(path: str, rate: int | None, mono: bool, limits: LimitSettings) -> Iter
             return
         chunks = itertools.chain(opening, itertools.chain.from_iterable(link.chunks for link in decodings))
         checked = _checked(map(mixing.finite, chunks), limits)
+        meter = ProfileMeter()
+        if profiled:
+            checked = meter.listening_to(checked)
         first = next(checked)
         channels = None if mono else 2 if first.gap else len(first.channels)
         yield from _joined(mixing.convert(itertools.chain([first], checked), rate, channels))
+        if profiled:
+            yield meter.packed()
 
 
 @contextlib.contextmanager

@@ -9,16 +9,19 @@ from cratedig.audio.code_pages import as_bytes, decoded, guess_code_page, is_leg
 # A file's tags as they were written, by `tag_key`. Bytes that are not UTF-8 are surrogates.
 Texts = dict[str, str]
 
-LONGEST_TAG = 1000  # characters; anything longer is lyrics or garbage in the wrong field
+LONGEST_TAG = 1000  # characters of one value; anything longer is lyrics or garbage in the wrong field
+LONGEST_VALUES = 20_000  # characters of all values of a tag; chosen to hold the names of a choir and an orchestra
 CUE_SHEET, LONGEST_CUE_SHEET = "cuesheet", 1 << 20
+SEPARATOR = ";"  # between the values of one tag, as FFmpeg joins those of Vorbis comments
 # Best first.
 KEYS = {
-    "artist": ("artist", "author", "albumartist", "performer"),
+    "artist": ("artist", "author", "artists", "albumartist", "performer"),
     "title": ("title",),
     "album": ("album", "albumtitle"),
     "genre": ("genre",),
     "isrc": ("isrc", "tsrc"),
 }
+NAME_KEYS = frozenset(key for keys in KEYS.values() for key in keys)
 DATE_KEYS = ("date", "year", "tdrc", "tyer", "tdrl", "releasedate", "releasetime", "datereleased", "daterecorded")
 # A reissue's original date says who sampled whom. Taggers spell it out in many ways, or use an ID3 frame's name.
 ORIGINAL_DATE = re.compile("orig(inal)?(released?)?(date|year|time)(released)?|(date|year)original|[tx]dor|tory?")
@@ -40,17 +43,32 @@ def tag_key(name: str) -> str:
     return re.sub(r"^wm/|[\W_]+", "", name.lower())
 
 
+def is_wanted(key: str) -> bool:
+    return key in NAME_KEYS or key == CUE_SHEET or _is_date(key)
+
+
+def _is_date(key: str) -> bool:
+    return key in DATE_KEYS or bool(ORIGINAL_DATE.fullmatch(key))
+
+
+def joined_values(values: Iterable[str]) -> str:
+    """One text of a tag's values, without blank and repeated ones."""
+    return SEPARATOR.join(dict.fromkeys(filter(None, (value.strip("\ufeff ") for value in values))))
+
+
 def gather_texts(sources: Iterable[Mapping[str, str]]) -> Texts:
     """The tags that matter, from dictionaries of which the earlier wins."""
-    wanted = {CUE_SHEET, *DATE_KEYS, *(key for keys in KEYS.values() for key in keys)}
     texts: Texts = {}
     for source in sources:
         for name, value in source.items():
             key = tag_key(name)
-            is_date = key in DATE_KEYS or ORIGINAL_DATE.fullmatch(key)
-            if YEAR.search(value) if is_date else key in wanted and clean_text(value):
-                texts.setdefault(key, value[: LONGEST_CUE_SHEET if key == CUE_SHEET else LONGEST_TAG])
+            if YEAR.search(value) if _is_date(key) else is_wanted(key) and clean_text(value):
+                texts.setdefault(key, value[:LONGEST_CUE_SHEET] if key == CUE_SHEET else _bounded(value))
     return texts
+
+
+def _bounded(text: str) -> str:
+    return SEPARATOR.join(value[:LONGEST_TAG] for value in text.split(SEPARATOR))[:LONGEST_VALUES]
 
 
 def legacy_bytes(texts: Texts) -> bytes:

@@ -44,13 +44,19 @@ def serve(descriptor: int, parent: int) -> None:
 
 
 def _answer(
-    connection: Connection, idle_bytes: int, path: str, rate: int | None, mono: bool, limits: LimitSettings
+    connection: Connection,
+    idle_bytes: int,
+    path: str,
+    rate: int | None,
+    mono: bool,
+    limits: LimitSettings,
+    profiled: bool = False,
 ) -> CratedigError | None:
     has_its_memory = bool(idle_bytes) and _limit_memory(idle_bytes + (limits.decoder_mb << 20))
     try:
         # This clock counts CPU time, so neither a busy machine nor a slow disk or reader looks like a hang.
         signal.setitimer(signal.ITIMER_PROF, limits.stall_seconds)
-        for message in reader.read(path, rate, mono, limits):
+        for message in reader.read(path, rate, mono, limits, profiled):
             connection.send(message)
             if connection.poll():
                 break
