@@ -81,11 +81,11 @@ def _open_text(path: Path, uri: str) -> io.TextIOWrapper:
     for signature, kind in NOT_TEXT.items():
         if head.startswith(signature):
             raise CratedigError(f"{uri} is {kind}; save it as plain text or CSV, in UTF-8")
-    encoding = _encoding(head)
+    encoding = text_encoding(head)
     return opener(path, "rt", encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else None, newline="")
 
 
-def _encoding(head: bytes) -> str:
+def text_encoding(head: bytes) -> str:
     for mark, encoding in MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -1,0 +1,1 @@
+<library><tracks><track><track>01</track><title>Duet</title><artist>Ann &amp; Bob</artist></track><track><track>03</track><title>"Heroes" (12" Mix)</title><artist>The Band</artist></track></tracks></library>
