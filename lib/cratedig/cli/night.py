@@ -1,4 +1,4 @@
-"""Index, network and graph in one application, and the one report that tells how the night went."""
+"""Index, network, graph and screen in one application, and the one report that tells how the night went."""
 
 import time
 import uuid
@@ -16,10 +16,13 @@ from cratedig.cli.main import INCOMPLETE, attempt, invoke
 from cratedig.errors import NotFoundError, StorageError
 from cratedig.index.runs import collected_reports
 from cratedig.index.snapshot import Network, latest_snapshot, read_snapshot
+from cratedig.search.screening.rows import SCREEN_SCHEMA
 from cratedig.spark.new_relations import count_new_relations
+from cratedig.spark.new_tracks import list_new_tracks
 from cratedig.spark.session import running_session
 from cratedig.spark.tasks import plain_errors
 from cratedig.tables.files import check_destination
+from cratedig.tables.writing import write_table
 
 RERUN_WITHIN = timedelta(hours=1)  # a scheduler tries again within minutes, and the next night comes hours later
 
@@ -42,6 +45,7 @@ class NightReport(msgspec.Struct):
     seconds: dict[str, float] = {}
     index: dict[str, Any] | None = None
     network: dict[str, Any] | None = None
+    screen: dict[str, Any] | None = None
 
     def is_continued(self) -> bool:
         """Whether a run that starts now is another attempt at this night."""
@@ -50,8 +54,11 @@ class NightReport(msgspec.Struct):
         return self.status != "ok"
 
 
-def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str) -> int:
-    """Run the commands until one fails outright, and give the exit code. The report is written first and last."""
+def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str, screening: list[str] | None = None) -> int:
+    """Run the commands until one fails outright, and give the exit code. The report is written first and last.
+
+    `screening` are the flags of a last step, which screens the night's new tracks.
+    """
     night = _Night(job, index_uri, folder)
     if code := attempt(night.begin, debug=job.debug)[0]:
         return code
@@ -60,6 +67,9 @@ def run_night(job: Job, steps: list[list[str]], index_uri: str, folder: str) -> 
             for arguments in steps:
                 if not night.step(arguments[0], partial(invoke, arguments)):
                     break
+            else:
+                if screening is not None:
+                    night.step("screen", partial(night.screen, screening))
             if not interrupts.was_interrupted:  # also if `network` did not run: an earlier attempt's may have
                 night.step("compare", night.compare)
     return attempt(partial(night.end, reports), debug=job.debug)[0] or night.code
@@ -92,6 +102,17 @@ class _Night:
             self.code = code
         return code in (0, INCOMPLETE)
 
+    def screen(self, flags: list[str]) -> int | None:
+        index, since = self.job.open_index(self.index_uri), self.report.since_snapshot
+        listed, output = self._uri("new-tracks.txt"), self._uri("screen.csv")
+        with plain_errors():
+            count = list_new_tracks(self.spark, index, read_snapshot(index.uri, since) if since else None, listed)
+        if count:
+            return invoke(["screen", f"@{listed}", "--indexed", "--output", output, *flags])
+        write_table([], SCREEN_SCHEMA, output)  # or last night's rows would pass for tonight's
+        self.job.say("There is no new track to screen.")
+        return None
+
     def compare(self) -> None:
         if after := self._network():
             with plain_errors():
@@ -106,7 +127,7 @@ class _Night:
         brief = {
             job: {key: value for key, value in whole.items() if key != "settings"} for job, whole in reports.items()
         }
-        report.index, report.network = brief.get("index"), brief.get("network")
+        report.index, report.network, report.screen = map(brief.get, ("index", "network", "screen"))
         report.failures_by_cause = report.index.pop("failures_by_cause") if report.index else {}
         self._write()
 

@@ -69,7 +69,11 @@ class Run:
             "settings": settings,
         }
         storage.write_bytes(self.report_uri(".json"), msgspec.json.format(msgspec.json.encode(report)) + b"\n")
-        _collected.get({})[self.job] = report
+        collect_report(self.job, report)
+
+
+def collect_report(job: str, report: dict[str, Any]) -> None:
+    _collected.get({})[job] = report
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from operator import itemgetter
 
 import pyarrow as pa
 
+from cratedig.audio.own_isrc import own_isrc
 from cratedig.audio.remarks import as_note, collected_remarks
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.index.progress import Progress
@@ -41,23 +42,32 @@ def search_in_process(
     report_failures(len({row["query"] for row in decided if row.get("failed")}), progress)
     report_reading(queries, progress)
     every = [{"query": query["query"], "note": query.get("note")} for query in queries]
-    remarks = {query["query"]: query.get("remark") for query in queries}
+    read = {query["query"]: query for query in queries}
     rows = sorted(result_rows(plan, mover, decided + every), key=itemgetter("query"))
-    return [Match(**row | {"note": as_note(row["note"], remarks[row["query"]])}) for row in rows]
+    return [_match(row, read[row["query"]]) for row in rows]
+
+
+def _match(row: Row, query: Row) -> Match:
+    return Match(**row | {"note": as_note(row["note"], query.get("remark")), "query_isrc": query.get("isrc")})
 
 
 def read_queries(
     objects: Sequence[ObjectInfo], read: Callable[[ObjectInfo], tuple[float, bytes]], progress: Progress
 ) -> list[Row]:
-    """Each `query` with `seconds`, `features` and `remark`, or else with a `note` and whether storage `failed`."""
+    """Each `query` with `seconds`, `features`, `remark` and `isrc`, or else a `note` and whether storage `failed`."""
     queries: dict[str, Row] = {}
     audio_seconds = 0.0
     progress.start("Reading", len(objects))
     for done, info in enumerate(objects, 1):
         try:
-            with collected_remarks() as remarks:
+            with collected_remarks() as remarks, own_isrc() as tagged:
                 seconds, features = read(info)
-            queries[info.uri] = {"seconds": seconds, "features": features, "remark": as_note(*remarks)}
+            queries[info.uri] = {
+                "seconds": seconds,
+                "features": features,
+                "remark": as_note(*remarks),
+                "isrc": tagged.isrc,
+            }
             audio_seconds += seconds
         except (UnusableAudioError, StorageError) as error:
             queries[info.uri] = {"note": as_note(str(error), *remarks), "failed": isinstance(error, StorageError)}

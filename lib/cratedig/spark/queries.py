@@ -14,6 +14,7 @@ from pyspark import Accumulator
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from cratedig.audio.own_isrc import own_isrc
 from cratedig.audio.remarks import as_note, collected_remarks
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.index.progress import MOST_NAMED, Progress
@@ -35,12 +36,13 @@ QUERIES = pa.schema(
         "seconds": pa.float64(),
         "features": pa.binary(),
         "remark": pa.string(),  # what part of the file was left unread
+        "isrc": pa.string(),  # of its own tags
         # A query that could not be used has these and nothing else.
         "note": pa.string(),
         "failed": pa.bool_(),  # storage was at fault
     }
 )
-READINGS = pa.schema([*FAILURES, *map(QUERIES.field, ("seconds", "features", "remark"))])
+READINGS = pa.schema([*FAILURES, *map(QUERIES.field, ("seconds", "features", "remark", "isrc"))])
 BLOCKS = pa.schema({"block": pa.binary()})
 FILES_PER_TASK = 256
 # A block holds enough audio that reading a shard for it is a small part of the task.
@@ -117,9 +119,9 @@ def _read(
     for row in rows:
         seconds = 0.0
         try:
-            with collected_remarks() as remarks:
+            with collected_remarks() as remarks, own_isrc() as tagged:
                 seconds, features = describe(ObjectInfo(row["uri"], row["size"], row["version"]))
-            yield row | {"seconds": seconds, "features": features, "remark": as_note(*remarks)}
+            yield row | {"seconds": seconds, "features": features, "remark": as_note(*remarks), "isrc": tagged.isrc}
         except UnusableAudioError as error:
             yield row | {"reason": as_note(str(error), *remarks)}
         except StorageError as error:

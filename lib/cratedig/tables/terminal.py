@@ -17,6 +17,7 @@ Row = dict[str, Any]
 ROWS_PER_PAGE = 1000  # each page is laid out on its own, which bounds memory
 PATH_COLUMNS = ("query", "track", "loop", "uri")
 LEAST_CHANCE = 1e-6
+SCREENING_DETAILS = ("match_id", "in_batch", "query_seconds", "query_artist", "query_title")  # no room for these
 CLOCK_COLUMNS = ("start", "end")
 # Control characters drive the terminal, and direction overrides make text read as something else.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -59,12 +60,15 @@ def _result_cells(row: Row) -> dict[str, Text]:
     credit = " – ".join(filter(None, (row["artist"], row["title"])))
     remarks = [
         f"{credit} ({row['year']})" if credit and row["year"] else credit,
+        _identity(row, ""),
         row["track"] and row["note"],
-        "no match: only a candidate" if row["track"] and not row["match"] else None,
+        "no match: only a candidate" if row["track"] and not row["match"] and "decision" not in row else None,
     ]
     for remark in filter(None, remarks):
         track.append("\n" + printable(remark), style="dim")
     query = Text(_show("query", row["query"]))
+    if identity := _identity(row, "query_"):
+        query.append("\n" + printable(identity), style="dim")
     if row["relation"]:
         query.append("\n→ " + printable(row["relation"]), style="dim")
     figures = {
@@ -75,10 +79,16 @@ def _result_cells(row: Row) -> dict[str, Text]:
         "pitch": _number(row["semitones"], "+z.1f"),
         "tempo": _number(row["tempo"], ".2f"),
         "×": _number(row["count"], "d"),
+        "used": _number(row["seconds_used"], ".0f") + " s" * (row["seconds_used"] is not None),
         "audio": _show("audio", row["audio"]),
     }
-    extras = _plain_cells({name: value for name, value in row.items() if name not in RESULT_SCHEMA.names})
+    hidden = {*RESULT_SCHEMA.names, *(SCREENING_DETAILS if "decision" in row else ())}
+    extras = _plain_cells({name: value for name, value in row.items() if name not in hidden})
     return {"query": query, "track": track} | {name: Text(text) for name, text in figures.items()} | extras
+
+
+def _identity(row: Row, side: str) -> str:
+    return " · ".join(filter(None, (row[f"{side}id"] or row[f"{side}isrc"], row[f"{side}owner"])))
 
 
 def _show(name: str, value: Any) -> str:

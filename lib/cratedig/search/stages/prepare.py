@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from cratedig.audio.decode import open_audio
+from cratedig.audio.tags import Tags, read_tags
 from cratedig.features import packing
 from cratedig.features.frames import Frames, find_peaks_and_frames
 from cratedig.features.levels import LevelMeter
@@ -29,35 +30,45 @@ class Prepared(NamedTuple):
     levels: bytes | None = None  # for saying how a copy differs
 
 
-def read_query(plan: SearchPlan, info: ObjectInfo, *, with_levels: bool = False) -> tuple[float, bytes]:
-    """A query's seconds and features."""
+class _Features(NamedTuple):
+    views: list[list[bytes]]
+    levels: bytes | None
+    tags: Tags | None
+
+
+def read_query(plan: SearchPlan, info: ObjectInfo, *, in_full: bool = False) -> tuple[float, bytes]:
+    """A query's seconds and features. `in_full` adds its levels and its tags to those."""
     denser = msgspec.structs.replace(plan.fingerprint, peak_ranks=plan.query_ranks)
-    meter = LevelMeter() if with_levels else None
+    meter = LevelMeter() if in_full else None
     with audio_file(info, plan.limits) as path:
         heard = analyse(path, denser, plan.limits, with_frames=plan.question.by_frames, meter=meter)
         views = [(heard.peaks, heard.frames), *side_views(plan, path)]
-    return heard.seconds, pack_views(views, meter.packed() if meter else None)
+    return heard.seconds, pack_views(views, meter.packed(), read_tags([heard.texts])) if meter else pack_views(views)
 
 
 def prepare(plan: SearchPlan, row: Row) -> Prepared:
     """`row` has `query`, `seconds` and `features`. The work is done as the stages ask for it."""
     views = enumerate(unpack_views(row["features"]))
     queries = [Query(*view, row["seconds"], plan.query_ranks, plan.question, bool(number)) for number, view in views]
-    return Prepared(row["query"], queries, row.get("levels") or _decoded(row["features"])[1])
+    return Prepared(row["query"], queries, row.get("levels") or _decoded(row["features"]).levels)
 
 
-def pack_views(views: list[View], levels: bytes | None = None) -> bytes:
+def pack_views(views: list[View], levels: bytes | None = None, tags: Tags | None = None) -> bytes:
     arrays = ((packing.pack(peaks), frames.fine, frames.outlines) for peaks, frames in views)
-    return msgspec.msgpack.encode(([[array.tobytes() for array in view] for view in arrays], levels))
+    return msgspec.msgpack.encode(_Features([[array.tobytes() for array in view] for view in arrays], levels, tags))
 
 
 def unpack_views(features: bytes) -> list[View]:
-    views = _decoded(features)[0]
+    views = _decoded(features).views
     return [(packing.unpack(packing.from_bytes(peaks)), Frames.of(fine, outlines)) for peaks, fine, outlines in views]
 
 
-def _decoded(features: bytes) -> tuple[list[tuple[bytes, bytes, bytes]], bytes | None]:
-    return msgspec.msgpack.decode(features, type=tuple[list[tuple[bytes, bytes, bytes]], bytes | None])
+def unpack_tags(features: bytes) -> Tags:
+    return _decoded(features).tags or Tags()
+
+
+def _decoded(features: bytes) -> _Features:
+    return msgspec.msgpack.decode(features, type=_Features)
 
 
 def side_views(plan: SearchPlan, path: Path) -> list[View]:
