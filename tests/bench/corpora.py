@@ -2,6 +2,7 @@
 
     python -m tests.bench.corpora [dev] [holdout] [other] [hard-dev] [hard-holdout]
                                   [rooms] [other-rooms] [versions] [other-versions] [awkward]
+                                  [broadcasts-dev] [broadcasts]
 
 They lie under $CRATEDIG_BENCH, by default ~/.cache/cratedig-bench. Building takes Debian or Ubuntu with ffmpeg and
 espeak-ng, and for `versions` also fluidsynth, fluid-soundfont-gm and timgm6mb-soundfont.
@@ -24,6 +25,8 @@ VERSIONS = {"versions": ("openttd-openmsx", 1, 2026), "other-versions": ("simutr
 HARD = {"hard-dev": ("dev", 2027, 504, 96), "hard-holdout": ("holdout", 4057, 168, 48)}
 # The corpus whose music plays, the seed, and how many clips are of its catalog and how many are not.
 ROOMS = {"rooms": ("holdout", 2029, 200, 100), "other-rooms": ("other", 4073, 200, 100)}
+# The seed, and how many mixes of ten minutes there are.
+BROADCASTS = {"broadcasts-dev": (2039, 10), "broadcasts": (4079, 12)}
 
 
 def root() -> Path:
@@ -74,6 +77,17 @@ def rooms(name: str = "rooms") -> Path:
     return _built(name, "clips.csv", make, needs=("espeak-ng",))
 
 
+def broadcasts(name: str = "broadcasts") -> Path:
+    """spots/, mixes/ and plays.csv, of the catalog of `music("holdout")`. Tune only on `broadcasts-dev`."""
+    from tests.bench.builders.broadcasts import build
+
+    def make(out: Path) -> None:
+        played = (sorted((music("holdout") / part).iterdir()) for part in ("catalog", "outsiders"))
+        build(out, *played, *BROADCASTS[name])
+
+    return _built(name, "plays.csv", make, needs=("ffmpeg",))
+
+
 def versions(name: str = "versions") -> Path:
     """originals/, covers/, live/ and breaks/ rendered from MIDI, with truth in covers.csv, live.csv and breaks.csv.
 
@@ -117,6 +131,7 @@ if __name__ == "__main__":
         **{name: lambda name=name: versions(name) for name in VERSIONS},
         **{name: lambda name=name: hard(name) for name in HARD},
         **{name: lambda name=name: rooms(name) for name in ROOMS},
+        **{name: lambda name=name: broadcasts(name) for name in BROADCASTS},
         "awkward": awkward,
     }
     if unknown := set(sys.argv[1:]) - set(CORPORA):

@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from cratedig.results import RESULT_SCHEMA
 from cratedig.search.plan import Row, SearchPlan
+from cratedig.search.plays.log import log_plays
+from cratedig.search.plays.ranked import rank_plays
 from cratedig.search.stages import audio_checks
 from cratedig.search.stages.decide import DECIDED, decide
 from cratedig.search.stages.describe import describe
@@ -70,4 +72,5 @@ def with_audio_checks(plan: SearchPlan, mover: Shuffler[Rows], candidates: Rows)
 
 def result_rows(plan: SearchPlan, mover: Mover[Rows], decided: Rows) -> Rows:
     """The result table. A query that may have no candidate needs a row with only `query`, and perhaps `note`."""
-    return mover.by("query", decided, partial(describe, plan), RESULT_SCHEMA)
+    of_plays = log_plays if plan.question.as_log else rank_plays
+    return mover.by("query", decided, partial(describe if plan.question.of_sources else of_plays, plan), RESULT_SCHEMA)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cratedig.match.reuse.effort import FOR_CLIPS, Effort, effort_named
-from cratedig.match.reuse.question import IDENTIFY, SAMPLES, Question
+from cratedig.match.reuse.question import IDENTIFY, LOG, SAMPLES, Question
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,10 @@ class Request:
     @staticmethod
     def to_identify(candidates: int = 0) -> "Request":
         return Request(IDENTIFY, FOR_CLIPS, candidates)
+
+    @staticmethod
+    def to_log() -> "Request":
+        return Request(LOG, FOR_CLIPS)
 
     @staticmethod
     def for_samples(

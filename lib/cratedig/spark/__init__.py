@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cratedig.spark.indexing.job import index
+    from cratedig.spark.plays import play_log, play_totals
     from cratedig.spark.relations.job import network, refresh_network, samples_of
     from cratedig.spark.search import identify, samples
     from cratedig.spark.versions.covers import covers
@@ -17,6 +18,8 @@ __all__ = [
     "identify",
     "index",
     "network",
+    "play_log",
+    "play_totals",
     "refresh_network",
     "samples",
     "samples_of",
@@ -30,6 +33,8 @@ _HOMES = {
     "identify": "search",
     "index": "indexing.job",
     "network": "relations.job",
+    "play_log": "plays",
+    "play_totals": "plays",
     "refresh_network": "relations.job",
     "samples": "search",
     "samples_of": "relations.job",

@@ -17,6 +17,7 @@ class Question:
     query_ranks: int = 0  # a decoded query keeps the peaks under this rank, if that is denser than the index
     by_peaks: bool = True
     by_frames: bool = True
+    as_log: bool = False  # whether the answer is a row for each play in order of time, and not the tracks by rank
 
 
 SAMPLES = Question(
@@ -39,5 +40,6 @@ IDENTIFY = Question(
     query_ranks=120,
     by_frames=False,
 )
+LOG = replace(IDENTIFY, as_log=True)
 # The second pass of `identify`, for music whose peaks are lost under a crowd.
 FAINT = replace(IDENTIFY, name="faint", section_spans=5, by_peaks=False, by_frames=True)
