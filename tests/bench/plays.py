@@ -19,7 +19,7 @@ def shared_seconds(row, play):
 
 
 def judge(truth, log):
-    """Each true play with its rows and its figures, and the false rows. A row is of the play that most of it lies in."""
+    """Each true play with its rows and figures, and the false rows. A row is of the play that most of it lies in."""
     plays, false = [play | {"rows": []} for play in truth], []
     for row in (row for row in log if row.track):
         play = max(plays, key=lambda play: shared_seconds(row, play))

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from cratedig.spark.indexing.job import index
     from cratedig.spark.plays import play_log, play_totals
     from cratedig.spark.relations.job import network, refresh_network, samples_of
+    from cratedig.spark.screening import screen
     from cratedig.spark.search import identify, samples
     from cratedig.spark.versions.covers import covers
     from cratedig.spark.versions.duplicates import duplicates
@@ -23,6 +24,7 @@ __all__ = [
     "refresh_network",
     "samples",
     "samples_of",
+    "screen",
     "similar",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "refresh_network": "relations.job",
     "samples": "search",
     "samples_of": "relations.job",
+    "screen": "screening",
     "similar": "versions.similar",
 }
 
