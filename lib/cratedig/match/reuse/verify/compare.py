@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from cratedig.match.plays.find import find_plays
 from cratedig.match.reuse.decide.score import Weights
 from cratedig.match.reuse.describe.frame_passages import describe
-from cratedig.match.reuse.describe.other_places import with_other_places
 from cratedig.match.reuse.describe.peak_passages import Passage, find_passages
 from cratedig.match.reuse.effort import Care
 from cratedig.match.reuse.evidence import evidence_of
@@ -53,9 +53,7 @@ def compare(
 
 
 def _by_peaks(query: Query, track: Track, alignments: list[Alignment]) -> list[Place]:
-    passages = find_passages(query, track, alignments)
-    if not query.question.of_sources:
-        passages = with_other_places(query, track.peaks, passages)
+    passages = (find_passages if query.question.of_sources else find_plays)(query, track, alignments)
     return [Place(query, track, passage.nats, passage=passage) for passage in passages]
 
 
