@@ -37,20 +37,22 @@ SPEED = 2 ** (2 / 12)
 def folder(tmp_path_factory):
     folder, source = tmp_path_factory.mktemp("explain"), compose(1, 20, RATE)
     song = produce(2, repitch(source[8 * RATE : 12 * RATE], 2), STARTS, 20, level_db=3, rate=RATE)
-    (folder / "source.flac").write_bytes(encode_audio(source, RATE, ".flac", {"title": TITLE, "artist": "فيروز"}))
+    (folder / "source.flac").write_bytes(encode_audio(source, RATE, ".flac", {"title": TITLE, "artist": "فيروز", "isrc": "USAAA7100001"}))
     (folder / "song.flac").write_bytes(encode_audio(song, RATE, ".flac", {"title": ARABIC}))
     (folder / "stranger.flac").write_bytes(encode_audio(compose(3, 10, RATE), RATE, ".flac"))
     return folder
 
 
-def explain(query, track, output):
-    assert run(["explain", str(query), str(track), "--output", str(output)]) == 0
+def explain(query, track, output, *options):
+    assert run(["explain", str(query), str(track), "--output", str(output), *map(str, options)]) == 0
     return output
 
 
 @pytest.fixture(scope="module")
 def page(folder, open_page):  # noqa: F811
-    return open_page(explain(folder / "song.flac", folder / "source.flac", folder / "match.html"))
+    table = folder / "rights.csv"
+    table.write_text("path,Asset ID,Label,year\nsong.flac,NEW-1,Night <i>Shift,\nsource.flac,OLD-7,Dusty Records,1971\n")
+    return open_page(explain(folder / "song.flac", folder / "source.flac", folder / "match.html", "--metadata", table))
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +85,13 @@ def test_a_stranger_is_told_which_recordings_how_sure_how_much_and_when(page, fo
     text = page.inner_text("body")
     assert not re.search(r"\b(query|track|NMF)\b", text, re.IGNORECASE) and str(folder) not in page.content()
     assert "agrees" in page.inner_text(".opinion") and page.locator("script").count() == 1
+
+
+def test_ids_and_owners_come_from_the_table_and_the_tags(page):
+    assert [each.locator("dd").all_inner_texts() for each in page.locator("#recordings dl").all()] == [
+        ["Night <i>Shift", "NEW-1", "0:20.0", "song.flac"],
+        ["Dusty Records", "OLD-7", "USAAA7100001", "1971", "0:20.0", "source.flac"],
+    ]
 
 
 def test_right_to_left_names_keep_their_places_in_the_headline(page, folder, open_page):  # noqa: F811

@@ -267,6 +267,28 @@ def test_two_reviewers_on_s3_are_told_of_each_other(review, bucket):
     assert verdicts_in(root)["third.flac", "song.flac"] == "rejected"
 
 
+def test_a_pair_is_found_by_its_id_shows_its_owners_and_seconds_and_is_marked_licensed(review, root, tmp_path):
+    used = {"seconds_used": 12.34, "share_of_query": 0.062, "share_of_track": 0.5, "chance": 0.0, "audio": "confirmed"}
+    whose = {"query_id": "NEW-1", "query_owner": "Night <i>Shift", "id": "OLD-7", "isrc": "USAAA7100001"}
+    rows = [row("/new/one.mp3", "/old/a.mp3", 40), row("/new/two.mp3", "/old/b.mp3", 80, **used, **whose)]
+    user = review(root, write_results(tmp_path / "found.csv", rows), viewport=PHONE)
+    user.sees("one.mp3")
+    user["[name=text]"].press_sequentially("us-aaa-71-00001")
+    user.sees("two.mp3")
+    user.press("Enter")
+    expect(user[".identity"]).to_have_text(["Night <i>Shift · ID NEW-1", "ID OLD-7 · ISRC USAAA7100001"])
+    expect(user[".usage, .certainty, .audio-check"]).to_have_text(
+        ["12.3 s used · 6% of the song · 50% of the source", "almost certainly not chance", "audio check: the very recording"]
+    )
+    user.rules("l")
+    expect(user["#claim .badge"]).to_have_text("licensed by you")
+    assert user.page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    user["[name=text]"].fill("")
+    user.page.select_option("[name=verdict]", "licensed")
+    expect(user["#list .badge"]).to_have_text(["licensed"])
+    assert verdicts_in(root) == {("two.mp3", "b.mp3"): "licensed"}
+
+
 def test_candidates_are_marked_counted_and_filtered_and_a_mistyped_filter_is_explained(review, root, tmp_path):
     rows = [
         row("/new/Intro.mp3", "/old/Intro.mp3", 80),
