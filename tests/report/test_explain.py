@@ -37,7 +37,9 @@ SPEED = 2 ** (2 / 12)
 def folder(tmp_path_factory):
     folder, source = tmp_path_factory.mktemp("explain"), compose(1, 20, RATE)
     song = produce(2, repitch(source[8 * RATE : 12 * RATE], 2), STARTS, 20, level_db=3, rate=RATE)
-    (folder / "source.flac").write_bytes(encode_audio(source, RATE, ".flac", {"title": TITLE, "artist": "فيروز", "isrc": "USAAA7100001"}))
+    (folder / "source.flac").write_bytes(
+        encode_audio(source, RATE, ".flac", {"title": TITLE, "artist": "فيروز", "isrc": "USAAA7100001"})
+    )
     (folder / "song.flac").write_bytes(encode_audio(song, RATE, ".flac", {"title": ARABIC}))
     (folder / "stranger.flac").write_bytes(encode_audio(compose(3, 10, RATE), RATE, ".flac"))
     return folder
@@ -51,7 +53,9 @@ def explain(query, track, output, *options):
 @pytest.fixture(scope="module")
 def page(folder, open_page):  # noqa: F811
     table = folder / "rights.csv"
-    table.write_text("path,Asset ID,Label,year\nsong.flac,NEW-1,Night <i>Shift,\nsource.flac,OLD-7,Dusty Records,1971\n")
+    table.write_text(
+        "path,Asset ID,Label,year\nsong.flac,NEW-1,Night <i>Shift,\nsource.flac,OLD-7,Dusty Records,1971\n"
+    )
     return open_page(explain(folder / "song.flac", folder / "source.flac", folder / "match.html", "--metadata", table))
 
 

@@ -278,7 +278,11 @@ def test_a_pair_is_found_by_its_id_shows_its_owners_and_seconds_and_is_marked_li
     user.press("Enter")
     expect(user[".identity"]).to_have_text(["Night <i>Shift · ID NEW-1", "ID OLD-7 · ISRC USAAA7100001"])
     expect(user[".usage, .certainty, .audio-check"]).to_have_text(
-        ["12.3 s used · 6% of the song · 50% of the source", "almost certainly not chance", "audio check: the very recording"]
+        [
+            "12.3 s used · 6% of the song · 50% of the source",
+            "almost certainly not chance",
+            "audio check: the very recording",
+        ]
     )
     user.rules("l")
     expect(user["#claim .badge"]).to_have_text("licensed by you")
