@@ -7,15 +7,17 @@ if TYPE_CHECKING:
     from cratedig.errors import CratedigError
     from cratedig.results import Match
     from cratedig.search.handle import Index, open_index
+    from cratedig.search.notebook.found import Results
     from cratedig.settings.load import load_settings
 
-__all__ = ["CratedigError", "Index", "Match", "load_settings", "open_index"]
+__all__ = ["CratedigError", "Index", "Match", "Results", "load_settings", "open_index"]
 
 # Loaded on first use: the decoder's process and `--help` import this package and need none of them.
 _HOMES = {
     "CratedigError": "errors",
     "Index": "search.handle",
     "Match": "results",
+    "Results": "search.notebook.found",
     "load_settings": "settings.load",
     "open_index": "search.handle",
 }

@@ -17,7 +17,7 @@ from cratedig.index.opened import OpenIndex
 from cratedig.index.progress import Progress
 from cratedig.index.snapshot import Shard
 from cratedig.index.track_ids import name_keys
-from cratedig.index.upkeep import Mapper, live_names, spellings
+from cratedig.index.upkeep import Mapper, live_names, map_here, spellings
 from cratedig.metadata.table import read_names
 from cratedig.metadata.table_paths import key_of, spelling_of, track_endings
 from cratedig.storage.globs import WILDCARD, glob_pattern, literal, split_glob
@@ -100,6 +100,15 @@ def named_in_shards(index: OpenIndex, sources: Sequence[str], mapper: Mapper, pr
         if rows := reduce(or_, (rows for way, valid in ways for entry, rows in way.items() if entry in valid), 0):
             named.append(Named(shard, rows, shard.seconds * rows.bit_count() / shard.live_tracks))
     return named
+
+
+def named_uris(index: OpenIndex, sources: Sequence[str], progress: Progress) -> list[str]:
+    return [
+        uri
+        for named in named_in_shards(index, sources, map_here, progress)
+        for row, (uri, _) in enumerate(live_names(index.uri, named.shard))
+        if named.rows >> row & 1
+    ]
 
 
 def _entries(source: str) -> Iterator[tuple[str, str]]:

@@ -82,9 +82,12 @@ class TestByTrack:
         edge = edges["/mid", "/old"]
         assert (edge.track, edge.score, edge.passages, edge.occurrences) == ("/old", 60, 2, [1, 20])
         assert [(each["query_start"], each["chance"]) for each in json.loads(edge.other_passages)] == [(5, 1 / 40)]
-        assert list(edge.asDict().items())[-4:] == [
-            *(("verdict", None), ("threshold", None), ("chance", 1 / 60), ("audio", "confirmed"))
+        assert list(edge.asDict().items())[-14:-8] == [
+            *(("verdict", None), ("threshold", None), ("chance", 1 / 60), ("audio", "confirmed")),
+            *(("occurrence_ends", [3, 22]), ("seconds_used", 4)),
         ]
+        reissued = edges["/new", "/old"]
+        assert (reissued.query_id, reissued.track_id, reissued.track_owner) == ("001999", "002005", "VARIOUS")
 
     @pytest.mark.parametrize(("name", "read"), [("g.graphml", nx.read_graphml), ("g.gexf", nx.read_gexf)])
     def test_networkx_reads_it_back(self, graph, tmp_path, name, read):
@@ -92,6 +95,7 @@ class TestByTrack:
         back = read(tmp_path / name)
         assert back.is_directed() and (len(back), back.size()) == (5, 6)
         assert (back.nodes["/old"]["label"], back.nodes["/old"]["year"]) == ("Elders – <script>&␁", 1970)
+        assert (back.nodes["/old"]["track_id"], back.nodes["/old"]["owner"]) == ("001970", "ELDERS")
         assert "year" not in back.nodes["/untagged"]
         edge = back["/mid"]["/old"]
         assert (edge["relation"], edge["score"], edge["weight"], edge["occurrences"]) == ("samples", 60, 1, "1 20")
