@@ -38,7 +38,7 @@ def test_an_export_that_beets_appended_to():
     assert read(BEETS / "appended.xml", ["title"]) == [("Duet",), (TITLE,)] * 2
 
 
-@pytest.mark.parametrize("name", ["without-l.json", "without-path.xml"])
+@pytest.mark.parametrize("name", ["without-l.json", "without-path.xml", "without-l.csv", "without-path.csv"])
 def test_an_export_without_paths_says_how_to_get_them(name):
     with pytest.raises(CratedigError, match=f"{name}.*`beet export -l`"):
         read(BEETS / name)

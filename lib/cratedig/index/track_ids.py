@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from cratedig.audio.tags import SEPARATOR
+
 # A pattern that Python, Java and DuckDB read alike. It applies to upper case.
-NOT_OF_ISRC = r"^ISRC[: ]+|[^A-Z0-9]"
+NOT_OF_ISRC = r"^ *ISRC[: ]+|[^A-Z0-9]"
 ID, ISRC = "id:", "isrc:"  # what each kind of key begins with
 
 
@@ -14,11 +16,10 @@ def plain_isrc(text: str) -> str:
 
 
 def id_keys(track_id: str | None, isrc: str | None) -> Iterator[str]:
-    """What a track is looked up by, the surer key first."""
+    """What a track is looked up by, the surer key first. A tag may hold several ISRCs."""
     if track_id:
         yield ID + track_id
-    if isrc and (plain := plain_isrc(isrc)):
-        yield ISRC + plain
+    yield from (ISRC + plain for plain in map(plain_isrc, (isrc or "").split(SEPARATOR)) if plain)
 
 
 def name_keys(name: str) -> list[str]:

@@ -17,7 +17,7 @@ from cratedig.errors import CratedigError
 from cratedig.index.tag_schema import TAGS
 from cratedig.metadata.headings import NAMING_HEADINGS, TAG_HEADINGS, columns_by_field, further_columns
 from cratedig.metadata.ids import parse_id
-from cratedig.metadata.library_exports import SUFFIXES, Row, export_rows
+from cratedig.metadata.library_exports import BEETS_ADVICE, SUFFIXES, Row, as_beets_means, export_rows
 from cratedig.storage.text import read_lines, require_file
 from cratedig.tables.delimited import column_name, read_rows
 
@@ -134,10 +134,19 @@ def _rows(uri: str, warn: Warn | None) -> Iterator[Row]:
     elif uri.lower().endswith(SUFFIXES):
         yield from export_rows(uri)
     else:
-        first = column_name(next((line.strip() for line in read_lines(uri, warn=lambda _: None) if line.strip()), ""))
-        required = first if first in NAMING_HEADINGS else "path"  # a table may have that one column
+        yield from _text_rows(uri, warn)
+
+
+def _text_rows(uri: str, warn: Warn | None) -> Iterator[Row]:
+    first = column_name(next((line.strip() for line in read_lines(uri, warn=lambda _: None) if line.strip()), ""))
+    required = first if first in NAMING_HEADINGS else "path"  # a table may have that one column
+    try:
         for line, cells in read_rows(uri, required=[required], aliases=NAMING_HEADINGS, warn=warn):
-            yield f"{uri}, line {line}", cells
+            yield f"{uri}, line {line}", as_beets_means(uri, cells)
+    except CratedigError as error:
+        if "needs a header row" not in str(error):
+            raise
+        raise CratedigError(f"{error}; a column 'id' or 'isrc' would do too; {BEETS_ADVICE}") from error
 
 
 def _parquet_rows(info: storage.ObjectInfo) -> Iterator[Row]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from cratedig.audio.tags import SEPARATOR
 from cratedig.errors import UsageError
 from cratedig.index.track_ids import NOT_OF_ISRC
 from cratedig.report.folding import PLAIN_LETTERS
@@ -30,7 +31,11 @@ SEARCHED = {
     "text": "query_artist, track_artist, query_title, track_title, parse_filename(query), parse_filename(track), "
     "query_id, track_id, query_owner, track_owner, query_isrc, track_isrc",
 }
-PLAIN_ISRC = f"nullif(regexp_replace(upper({{}}), '{NOT_OF_ISRC}', '', 'g'), '')"
+# The list of the ISRCs in a text, each as `plain_isrc` spells it.
+PLAIN_ISRCS = (
+    f"[regexp_replace(part, '{NOT_OF_ISRC}', '', 'g') FOR part IN string_split(upper({{}}), '{SEPARATOR}') "
+    "IF regexp_matches(part, '[A-Z0-9]')]"
+)
 
 
 class Filter(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -73,8 +78,8 @@ def condition(wanted: Filter) -> tuple[str, dict[str, object]]:
         for number, word in enumerate(getattr(wanted, name).split()[:MOST_WORDS]):
             ways = [f"contains({text}, {_folded(f'${name}_{number}')})"]
             if name == "text":
-                typed, *isrcs = map(PLAIN_ISRC.format, (f"${name}_{number}", "query_isrc", "track_isrc"))
-                ways += [f"{typed} = {isrc}" for isrc in isrcs]
+                typed, *isrcs = map(PLAIN_ISRCS.format, (f"${name}_{number}", "query_isrc", "track_isrc"))
+                ways += [f"list_has_any({typed}, {isrc})" for isrc in isrcs]
             conditions.append(f"({' OR '.join(ways)})")
             parameters[f"{name}_{number}"] = word
     if wanted.min_year is not None or wanted.max_year is not None:

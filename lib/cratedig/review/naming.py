@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cratedig.index.track_ids import plain_isrc
-from cratedig.review.filters import PLAIN_ISRC
+from cratedig.review.filters import PLAIN_ISRCS
 from cratedig.review.scratch import Row, Scratch
 
 # As in `evaluate`, a name stands for any path that ends in it, with or without the extension. File names narrow the
@@ -38,9 +38,11 @@ INSERT INTO fitting
 WITH ends AS (
     SELECT query AS uri, query_id AS id, query_isrc AS isrc FROM pairs
     UNION SELECT track, track_id, track_isrc FROM pairs
+), isrcs AS (
+    SELECT uri, unnest({PLAIN_ISRCS.format("ends.isrc")}) AS isrc FROM ends
 ), known AS (
     SELECT name, uri FROM ends JOIN names ON id = name
-    UNION SELECT name, uri FROM ends JOIN names ON {PLAIN_ISRC.format("ends.isrc")} = names.isrc
+    UNION SELECT name, uri FROM isrcs JOIN names USING (isrc)
 )
 SELECT name, uri, 1 FROM known ANTI JOIN fitting USING (name, uri);
 

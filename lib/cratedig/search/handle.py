@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
     from cratedig.index.shard_cache import ShardCache
     from cratedig.search.plan import SearchPlan
+    from cratedig.search.plays.clock import Play, Start
+    from cratedig.search.screening.rows import Screened
 
 Result = TypeVar("Result")
 Location = str | os.PathLike[str]
@@ -49,7 +51,7 @@ class Index(OpenIndex):
 
     pinned: bool = field(default=False, repr=False)  # it never moves on to a later snapshot
 
-    def identify(self, queries: Queries, *, candidates: int = 0, metadata: Location | None = None) -> Results:
+    def identify(self, queries: Queries, *, candidates: int = 0, metadata: Location | None = None) -> Results[Match]:
         """The tracks that play in each clip, mix or broadcast. A query with no result has one row with no `track`."""
         return self._search(queries, Request.to_identify(candidates), metadata)
 
@@ -62,7 +64,7 @@ class Index(OpenIndex):
         check_audio: bool = False,
         sources: Sources = (),
         metadata: Location | None = None,
-    ) -> Results:
+    ) -> Results[Match]:
         """The tracks that each song samples. A query with no result has one row with no `track`.
 
         `sources` are those of `--sources`. They narrow the search, and leave the threshold as it is.
@@ -70,6 +72,39 @@ class Index(OpenIndex):
         return self._search(
             queries, Request.for_samples(effort, candidates, check_audio, source_list(sources)), metadata
         )
+
+    def play_log(
+        self, queries: Queries, *, start: "Start | str | None" = None, metadata: Location | None = None
+    ) -> "Results[Play]":
+        """A row for each play, and for each stretch of sound with no match, in order. `start` adds clock times."""
+        from cratedig.search.plays.clock import as_plays, parse_start
+
+        clock = None if start is None else parse_start(start)
+        log = self._search(queries, Request.to_log(), metadata)
+        return Results(as_plays(log, clock), log._index, log.provenance["options"])
+
+    def screen(
+        self,
+        deliveries: Sources,
+        *,
+        effort: str = "normal",
+        check_audio: bool = True,
+        sources: Sources = (),
+        metadata: Location | None = None,
+        indexed: bool = False,
+    ) -> "Results[Screened]":
+        """A row with a `decision` for each delivery and each track that it copies or samples, and at least one."""
+        from cratedig.search.screening.here import screen_files
+        from cratedig.search.screening.pipeline import Screening
+
+        request = Request.for_samples(effort, 0, check_audio, source_list(sources))
+
+        def screen(index: Index) -> "Results[Screened]":
+            asked = Screening(request, Labelling.of(metadata), indexed)
+            rows = screen_files(index, source_list(deliveries), asked)
+            return Results(rows, index, _options(request, asked.labelling) | {"indexed": indexed})
+
+        return self._reading(screen)
 
     def tracks(self) -> "pd.DataFrame":
         """A row for each track, with its id, its owner, its tags and every further column."""
@@ -109,8 +144,8 @@ class Index(OpenIndex):
             "settings": msgspec.to_builtins(settings),
         }
 
-    def _search(self, queries: Queries, request: Request, metadata: Location | None = None) -> Results:
-        def search(index: Index) -> Results:
+    def _search(self, queries: Queries, request: Request, metadata: Location | None = None) -> Results[Match]:
+        def search(index: Index) -> Results[Match]:
             found = result_table(map(given.named, _search_once(index, given.objects, request, given)))
             labelled = with_identities(index, found, labelling).to_pylist()
             return Results((Match(**row) for row in labelled), index, _options(request, labelling))
@@ -123,9 +158,6 @@ class Index(OpenIndex):
     def _reading(self, read: "Callable[[Index], Result]") -> Result:
         with storage.using(self.settings.storage):
             return outliving_vacuum(self, read)
-
-    def _afresh(self) -> "Index":
-        return replace(self)
 
     @property
     def _warm_shards(self) -> "ShardCache":

@@ -70,7 +70,6 @@ def _own(field: str) -> str:
 
 def _asked(results: DataFrame, tracks: DataFrame, tagged: DataFrame | None) -> DataFrame:
     """Like `tracks`, for each query: what the index knows of it, and failing that the ISRC of its tags."""
-    tagged = tagged if tagged is not None and "isrc" in tagged.columns else None
     given = results.select("query", F.lit(None).cast("string")) if tagged is None else tagged.select("query", "isrc")
     queries = given.toDF("uri", "tagged").groupBy("uri").agg(F.max("tagged").alias("tagged"))
     known = queries.join(tracks.hint("merge"), "uri", "left")

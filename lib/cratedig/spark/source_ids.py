@@ -6,6 +6,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cratedig.audio.tags import SEPARATOR
 from cratedig.index.progress import Progress
 from cratedig.index.track_ids import ID, ISRC, NOT_OF_ISRC, name_keys
 from cratedig.search.source_names import report_shared
@@ -16,8 +17,10 @@ KEYS = pa.schema({"entry": pa.string(), "key": pa.string()})
 
 def id_keys() -> Column:
     """The keys of a row's `id` and `isrc`."""
-    plain_isrc = F.nullif(F.regexp_replace(F.upper("isrc"), NOT_OF_ISRC, ""), F.lit(""))
-    return F.array_compact(F.array(F.concat(F.lit(ID), "id"), F.concat(F.lit(ISRC), plain_isrc)))
+    parts = F.split(F.upper("isrc"), SEPARATOR)
+    isrcs = F.transform(parts, lambda isrc: F.concat(F.lit(ISRC), F.regexp_replace(isrc, NOT_OF_ISRC, "")))
+    keys = F.concat(F.array(F.concat(F.lit(ID), "id")), F.coalesce(isrcs, F.array()))
+    return F.array_remove(F.array_distinct(F.array_compact(keys)), ISRC)
 
 
 def named_by_id(tracks: DataFrame, entries: Mapping[str, str], progress: Progress) -> tuple[DataFrame, set[str]]:

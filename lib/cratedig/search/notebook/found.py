@@ -1,7 +1,8 @@
 """Results that say what made them."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from cratedig.results import Match
 
@@ -10,14 +11,16 @@ if TYPE_CHECKING:
 
     from cratedig.search.handle import Index
 
+Row = TypeVar("Row", bound=Match)
 
-class Results(list[Match]):
+
+class Results(list[Row]):
     """A list of `Match`. Its `provenance` is that of `Index.provenance`, with the `options` of the search."""
 
-    def __init__(self, rows: Iterable[Match], index: "Index", options: dict[str, Any]) -> None:
+    def __init__(self, rows: Iterable[Row], index: "Index", options: dict[str, Any]) -> None:
         super().__init__(rows)
         self.provenance = index.provenance() | {"options": options}
-        self._index = index._afresh()  # whose warm shards a list should not keep in memory
+        self._index = replace(index)  # without its warm shards, which a list should not keep in memory
 
     def to_pandas(self, *, columns: Sequence[str] = ()) -> "pd.DataFrame":
         """The result table, with these further columns of the tracks."""

@@ -45,6 +45,9 @@ def result_frame(
     index: "Index", rows: Sequence[Match], columns: Sequence[str], provenance: dict[str, Any]
 ) -> pd.DataFrame:
     table, labelling = result_table(rows), Labelling.of(None, columns)
+    for name in vars(rows[0]) if rows else ():  # a play or a decision has more
+        if name not in table.column_names:
+            table = table.append_column(name, pa.array([getattr(row, name) for row in rows]))
     if labelling.columns:
         with storage.using(index.settings.storage):
             labelled = with_identities(index, table, labelling, Progress())
