@@ -77,7 +77,10 @@ def with_identities(
     own = {uri: fields | {"isrc": fields.get("isrc") or isrcs.get(uri)} for uri, fields in own.items()}
     asked = described(own, labelling, progress)
     # A track that is not in the index is another query of the same batch.
-    sides = {"query": [asked[uri] for uri in queries], "track": [indexed.get(uri) or asked.get(uri) for uri in tracks]}
+    sides: dict[str, list[Row | None]] = {
+        "query": [asked[uri] for uri in queries],
+        "track": [indexed.get(uri) or asked.get(uri) for uri in tracks],
+    }
     empty = []
     for name, (side, field) in labelling.sources(results.column_names).items():
         values = pa.array([_text((fields or {}).get(field)) for fields in sides[side]], pa.string())

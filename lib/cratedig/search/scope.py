@@ -121,6 +121,9 @@ class _Gathered:
     def recording_peaks(self, recording: int) -> Peaks:
         return packing.unpack(self._packed[recording])
 
+    def packed_peaks(self, recording: int) -> np.ndarray:
+        return self._packed[recording]
+
     def fetch_peaks(self, recordings: Iterable[int]) -> None:
         pass
 
