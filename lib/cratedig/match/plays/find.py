@@ -7,8 +7,9 @@ import numpy as np
 
 from cratedig.match.plays.claims import best_run, divide
 from cratedig.match.plays.follow import Course, follow
+from cratedig.match.plays.second_look import align_within, gaps_beside
 from cratedig.match.reuse.describe.other_places import with_other_places
-from cratedig.match.reuse.describe.peak_passages import Passage, find_passages
+from cratedig.match.reuse.describe.peak_passages import Passage, Span, find_passages
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
@@ -16,6 +17,8 @@ from cratedig.match.reuse.verify.peak_search import SHORTEST_SECONDS
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
 SAME_COURSE_SECONDS = 0.05  # an alignment this near a course is on it; a peak's reach
+SURE_NATS = 60.0  # only a stretch that is far beyond chance gets a second look, so chance gains no tries; chosen
+MOST_LOOKS = 4  # each finds up to a dozen passes of a loop on either side; chosen
 HIT_NATS = 1.0  # a peak that scores this was heard
 LONGEST_GAP_SECONDS = 60.0  # one play may be talked over for this long; chosen
 WANDER_SECONDS = 0.15  # and its clock may wander by this much; chosen
@@ -33,15 +36,29 @@ class _Stretch(NamedTuple):
 
 def find_plays(query: Query, track: Track, alignments: list[Alignment]) -> list[Passage]:
     """Best first: a passage for each unbroken play that reaches PLAIN_NATS, or else the best candidate."""
-    seeds, courses = _courses(query, track, alignments)
-    if not courses:
+    if not (stretches := _stretches(query, track, alignments)):
         return find_passages(query, track, alignments)
-    stretches = [_Stretch(course, seeds[number]) for number, course in divide(courses, query.seconds)]
     passages = sorted((_passage(query, track, play) for play in _joined(stretches)), key=lambda one: -one.nats)
     passages = [passage for passage in passages if passage.nats >= PLAIN_NATS] or passages[:1]
     # A clip may be a jingle that an indexed broadcast holds many times.
     is_clip = len(passages) == 1 and track.seconds > query.seconds
     return with_other_places(query, track.peaks, passages) if is_clip else passages
+
+
+def _stretches(query: Query, track: Track, alignments: list[Alignment]) -> list[_Stretch]:
+    """In order of time, with what further looks beside them find."""
+    seeds, courses = _courses(query, track, alignments)
+    divided = divide(courses, query.seconds) if courses else []
+    searched: set[Span] = set()
+    for _ in range(MOST_LOOKS):
+        sure = (course.query_seconds for _, course in divided if course.nats.sum() >= SURE_NATS)
+        gaps = set(gaps_beside([(times[0], times[-1]) for times in sure], query.seconds)) - searched
+        found = _courses(query, track, [one for gap in sorted(gaps) for one in align_within(query, track, gap)])
+        if not found[0]:
+            break
+        seeds, courses, searched = seeds + found[0], courses + found[1], searched | gaps
+        divided = divide(courses, query.seconds)
+    return [_Stretch(course, seeds[number]) for number, course in divided]
 
 
 def _courses(query: Query, track: Track, alignments: list[Alignment]) -> tuple[list[Alignment], list[Course]]:
