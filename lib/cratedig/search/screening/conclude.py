@@ -36,6 +36,7 @@ DELIVERIES = pa.schema(
 )
 NEAR_POINTS = 7.0  # under the threshold; chosen: chance gets there 24 times as often as to the threshold
 NEAR_NOTE = "near the threshold"
+CONFIRMED_NOTE = "under the threshold, but the audio check confirms it"
 LATER_NOTE = "the track is of a later year than the delivery's recording, so it may be the one that samples"
 UNCHECKED_NOTE = "storage failed on an audio check, so a sample may have been missed"
 ITSELF_NOTE = "the delivery is this very file of the index"
@@ -93,7 +94,8 @@ def _samples(plan: SearchPlan, candidates: list[Row], year: int | None) -> list[
     for rows in _by_track(row for row in described if row["note"] != REDUNDANT_NOTE):
         row = _folded(sorted(rows, key=lambda row: (-row["score"], row["query_start"])))
         doubt = LATER_NOTE if year and (row["year"] or 0) > year else None
-        near = NEAR_NOTE if row["score"] < row["threshold"] else None
+        why = CONFIRMED_NOTE if row["audio"] == results.CONFIRMED else NEAR_NOTE
+        near = why if row["score"] < row["threshold"] else None
         decision = SAMPLE if row["match"] and not doubt else POSSIBLE
         decided = {"decision": decision, "match": decision == SAMPLE, "note": as_note(near, doubt, row["note"])}
         found.append(row | decided | {"in_batch": False})
