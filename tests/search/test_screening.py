@@ -159,7 +159,7 @@ def test_a_licence_marks_the_row_and_lifts_the_flag(home, tmp_path):
     ]
 
     def screen(level):
-        code = run(["screen", delivery, "--index", index, *outputs, "--fail-on", level])
+        code = run(["screen", delivery, "--index", index, *outputs, "--fail-on", level, f"--sheet={tmp_path}/sheets"])
         with open(tmp_path / "rows.csv") as file:
             (row,) = csv.DictReader(file)
         report = json.loads((tmp_path / "report.json").read_text())
@@ -209,7 +209,8 @@ def test_the_airflow_task_of_the_manual(home, tmp_path, monkeypatch):
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
     (screen,) = tasks
     assert len(planned) == 1
-    assert [screen(f"{home}/in/{name}", f"{home}/index", tmp_path) for name in ("own.flac", "fast.flac")] == [
+    flagged = [screen(f"{home}/in/{name}", f"{home}/index", tmp_path) for name in ("own.flac", "fast.flac")]
+    assert flagged == [False, True]
         False,
         True,
     ]
