@@ -211,9 +211,6 @@ def test_the_airflow_task_of_the_manual(home, tmp_path, monkeypatch):
     assert len(planned) == 1
     flagged = [screen(f"{home}/in/{name}", f"{home}/index", tmp_path) for name in ("own.flac", "fast.flac")]
     assert flagged == [False, True]
-        False,
-        True,
-    ]
     with pytest.raises(subprocess.CalledProcessError):
         screen(f"{home}/absent", f"{home}/index", tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
