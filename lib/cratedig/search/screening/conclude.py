@@ -69,7 +69,7 @@ def conclude(plan: SearchPlan, rulings: Rulings, rows: Sequence[Row], *, indexed
         found.append({"decision": FAILED if delivery["failed"] else UNREADABLE, "note": delivery["note"]})
     elif any(row.get("failed") for row in candidates):
         found.append({"decision": FAILED, "note": UNCHECKED_NOTE})
-    own = {name: value for name, value in delivery.items() if name.startswith("query")}
+    own = {name: delivery.get(name) for name in DELIVERIES.names if name.startswith("query")}
     for row in found or [{"decision": NO_MATCH, "note": results.NO_MATCH}]:
         row |= own | {"match": bool(row.get("match")), "note": as_note(row["note"], delivery["remark"])}
         row["match_id"] = match_id(uri, row.get("track"), row["decision"])
