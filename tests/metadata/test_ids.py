@@ -16,11 +16,19 @@ def rows_in(path, warn=None):
 
 @pytest.mark.parametrize(
     ("cell", "expected"),
-    [("007", "007"), ("'007", "007"), ('"=""007"""', "007"), ("12.0", "12"), ("1.10", "1.10"), ("12E3", "12E3")],
+    [
+        ("007", "007"),
+        ("'007", "007"),
+        ('"=""007"""', "007"),
+        ("12.0", "12"),
+        ("1.10", "1.10"),
+        ("12E3", "12E3"),
+        ('"1,234,567"', "1234567"),
+    ],
 )
 def test_an_id_is_text(tmp_path, cell, expected):
-    (tmp_path / "t.csv").write_text(f"Asset ID,Label\n{cell},Stax\n")
-    assert [(row["id"], row["owner"]) for row in rows_in(tmp_path / "t.csv")] == [(expected, "Stax")]
+    (tmp_path / "t.csv").write_text(f"Asset ID,Label\n{cell},E\u0301ditions\n")
+    assert [(row["id"], row["owner"]) for row in rows_in(tmp_path / "t.csv")] == [(expected, "\xc9ditions")]
 
 
 def test_numbers_in_parquet_keep_every_digit_or_are_refused(tmp_path):

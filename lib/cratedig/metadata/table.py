@@ -4,6 +4,7 @@ import difflib
 import itertools
 import json
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
@@ -76,7 +77,7 @@ def parse_year(text: str) -> int | None:
 
 
 def _records(uri: str, rows: Iterable[Row], warn: Warn | None) -> Iterator[dict[str, object]]:
-    parsers: dict[str, Callable[[str], object]] = {"year": parse_year, "id": parse_id}
+    parsers: dict[str, Callable[[str], object]] = {"year": parse_year, "id": parse_id, "owner": _composed}
     first_problems: dict[str, str] = {}
     problems: dict[str, int] = defaultdict(int)
     for number, (where, cells) in enumerate(rows):
@@ -101,6 +102,11 @@ def _records(uri: str, rows: Iterable[Row], warn: Warn | None) -> Iterator[dict[
     for field, problem in first_problems.items():
         if warn:
             warn(f"{problem} ({field}s ignored: {problems[field]})")
+
+
+def _composed(text: str) -> str:
+    """A Mac writes accents as characters of their own, which would make one owner two."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _further(cells: dict[str, str]) -> str | None:
