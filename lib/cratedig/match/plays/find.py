@@ -16,6 +16,7 @@ from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
 from cratedig.match.reuse.verify.peak_search import SHORTEST_SECONDS
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
+SHORTEST_QUERY_SECONDS = 5.0  # a shorter clip is too short to steer by, and a straight line fits it better; chosen
 SAME_COURSE_SECONDS = 0.05  # an alignment this near a course is on it; a peak's reach
 SURE_NATS = 60.0  # only a stretch that is far beyond chance gets a second look, so chance gains no tries; chosen
 MOST_LOOKS = 4  # each finds up to a dozen passes of a loop on either side; chosen
@@ -36,8 +37,8 @@ class _Stretch(NamedTuple):
 
 def find_plays(query: Query, track: Track, alignments: list[Alignment]) -> list[Passage]:
     """Best first: a passage for each unbroken play that reaches PLAIN_NATS, or else the best candidate."""
-    if not (stretches := _stretches(query, track, alignments)):
-        return find_passages(query, track, alignments)
+    if query.seconds < SHORTEST_QUERY_SECONDS or not (stretches := _stretches(query, track, alignments)):
+        return with_other_places(query, track.peaks, find_passages(query, track, alignments))
     passages = sorted((_passage(query, track, play) for play in _joined(stretches)), key=lambda one: -one.nats)
     passages = [passage for passage in passages if passage.nats >= PLAIN_NATS] or passages[:1]
     # A clip may be a jingle that an indexed broadcast holds many times.
@@ -121,8 +122,10 @@ def _passage(query: Query, track: Track, play: list[_Stretch]) -> Passage:
     seed = max(play, key=lambda stretch: stretch.course.nats.sum()).seed
     # The verifier's own score, for which the law of chance holds.
     nats = sum(max(best_run(nats)[0] for nats in stretch.course.by_condition.T) for stretch in play)
-    nats *= min(1.0, without_stock_sounds(query, track.peaks, seed).score / seed.score)
     nats *= min(1.0, float(np.ptp(whole.track_seconds)) / SHORTEST_SECONDS)
+    if whole.track_seconds[0] - BLURRED_SECONDS <= seed.start and seed.end <= whole.track_seconds[-1] + BLURRED_SECONDS:
+        nats = max(nats, seed.score)  # steering by faint peaks may lose a little
+    nats *= min(1.0, without_stock_sounds(query, track.peaks, seed).score / seed.score)
     tempo, is_hit = _tempo(whole), whole.nats > HIT_NATS
     query_start, track_start = _reaching(query, track, whole, tempo, -1)
     query_end, track_end = _reaching(query, track, whole, tempo, 1)
@@ -148,6 +151,7 @@ def _reaching(query: Query, track: Track, play: Course, tempo: float, direction:
     reached = when + direction * rest, at + direction * rest * tempo
     near = play.nats[np.abs(play.track_seconds - at) < EDGE_SECONDS]
     untold = len(track.peaks.between(*sorted((at, reached[1])))) * near.mean()
-    if rest < BLURRED_SECONDS or (rest < query.question.snap_seconds and untold < UNTOLD_NATS):
+    is_unsure = untold < UNTOLD_NATS or near.sum() < SURE_NATS
+    if rest < BLURRED_SECONDS or (rest < query.question.snap_seconds and is_unsure):
         return max(0.0, reached[0]), max(0.0, reached[1])
     return when, at
