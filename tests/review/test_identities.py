@@ -55,7 +55,7 @@ def test_a_licence_adds_to_the_verdict_that_stands(root, earlier, pair, relation
         with desk_of(root, reviewer=reviewer) as desk:
             shown = desk.remark(listed(desk)["song"]["id"], Remark(verdict))["pair"]
     assert (shown["verdict"], shown["disputed"], shown["ruledRelation"]) == ("licensed", False, relation)
-    assert verdicts_in(root) == {pair: "licensed"}
+    assert verdicts_in(root) == {pair: "licensed"} and shown["isRuledTurned"] == (earlier == "reversed")
     with desk_of(root, reviewer="third") as desk:  # and nobody takes it away unawares
         assert "legal" in [
             each["reviewer"] for each in desk.remark(listed(desk)["song"]["id"], Remark(earlier))["opposed"]

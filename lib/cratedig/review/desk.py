@@ -149,6 +149,7 @@ class Desk:
             },
             "verdict": ruling and verdict_for(ruling, query),
             "ruledRelation": ruling and ruling.relation,
+            "isRuledTurned": ruling is not None and ruling.sides[0] != query,
             "comment": history.comment,
             "disputed": bool(dissent(history)),
             "opinions": [_said(each, pair) for each in history.opinions],
