@@ -11,6 +11,7 @@ from typing import Any
 from cratedig import storage
 from cratedig.audio.code_pages import as_bytes, decoded, guess_code_page, is_legacy
 from cratedig.audio.cue_sheet import CueSheet, CueTrack, parse_cue_sheet, stem_key
+from cratedig.audio.remarks import remark
 from cratedig.audio.tags import CUE_SHEET, LONGEST_CUE_SHEET, Tags, Texts, legacy_bytes, read_tags
 from cratedig.errors import CratedigError, StorageError
 from cratedig.index.songs import Song, encode_songs
@@ -93,11 +94,15 @@ def _sheets(uri: str, seconds: float, texts: Texts, failures: list[StorageError]
             failures.append(error)
         except CratedigError:  # not text, so no cue sheet
             continue
+    if len(beside) > MOST_STRANGERS and seconds >= LISTED_SECONDS:
+        remark(f"of the cue sheets under other names in its folder, only {MOST_STRANGERS} were read")
 
 
 def _may_be_sheet(uri: str) -> bool:
     with contextlib.suppress(DeniedError):  # what S3 says of an absent key to someone who may not list
         info = storage.stat(uri)
+        if info and info.size > LONGEST_CUE_SHEET:
+            remark(f"{uri} is too large for a cue sheet, and was not read")
         return info is not None and info.size <= LONGEST_CUE_SHEET
     return False
 
@@ -113,7 +118,9 @@ def _sheets_beside(uri: str, seconds: float, failures: list[StorageError]) -> li
         folder = uri.rpartition("/")[0]
         sheets.append(f"{uri}.cue")
         try:
-            listed = (info.uri for info in itertools.islice(storage.list_objects(folder), MOST_LISTED))
+            listed = [info.uri for info in itertools.islice(storage.list_objects(folder), MOST_LISTED)]
+            if len(listed) == MOST_LISTED:
+                remark(f"a cue sheet under another name was sought only among the first {MOST_LISTED:,} keys beside it")
             sheets += [one for one in listed if _is_sheet(one) and one.rpartition("/")[0] == folder]
         except DeniedError:  # a policy may allow reading and no listing
             pass

@@ -36,6 +36,11 @@ if TYPE_CHECKING:
 @click.option(
     "--allow-mass-removal", is_flag=True, help="Go ahead even if most tracks, or all of a source's, are lost."
 )
+@click.option(
+    "--reread-tags",
+    is_flag=True,
+    help="Read the tags and cue sheets of unchanged files again, without decoding. What a table gave stays.",
+)
 @dry_run_option
 @job_command
 def command(
@@ -47,6 +52,7 @@ def command(
     prune: bool,
     prune_moved: bool,
     allow_mass_removal: bool,
+    reread_tags: bool,
     dry_run: bool,
 ) -> None:
     """Create an index or bring it up to date.
@@ -60,7 +66,15 @@ def command(
     from cratedig.tables.files import check_destination
 
     request = IndexRequest(
-        list(sources), job.settings, metadata, features, prune, job.progress, prune_moved, allow_mass_removal
+        list(sources),
+        job.settings,
+        metadata,
+        features,
+        prune,
+        job.progress,
+        prune_moved,
+        allow_mass_removal,
+        reread_tags,
     )
     # Whatever is wrong with the arguments shows before Spark starts.
     if not dry_run:
@@ -78,8 +92,9 @@ def command(
     _summarise(job, report, metadata)
     if not report.complete:
         raise IncompleteRunError(
-            f"storage failed on {count(report.storage_failures, 'file')}, which is more than storage.failure_share "
-            "allows or all that there was to read. The rest is in the index, and the next run tries them again"
+            f"storage failed on {count(report.storage_failures + report.not_reread, 'file')}, which is more than "
+            "storage.failure_share allows or all that there was to read. The rest is in the index, and the next run "
+            "tries them again"
         )
 
 
@@ -89,7 +104,7 @@ def _summarise(job: Job, report: "IndexReport", metadata: str | None) -> None:
     if unread := job.progress.work[UNREAD_SHEETS]:
         job.progress.warn(
             f"storage failed on the cue sheet of {count(unread, 'track')}, which went into the index without it: "
-            "to try again, `remove` such a track and index it again"
+            "to try again, use --reread-tags"
         )
     if report.unreachable:
         job.progress.warn(
@@ -114,7 +129,10 @@ def _summarise(job: Job, report: "IndexReport", metadata: str | None) -> None:
         examples = report.passed_over_examples[reason]
         named = "" if reason == BESIDE_MUSIC else f": {', '.join(examples)}{', …' if passed > len(examples) else ''}"
         job.say(f"Passed over {count(passed, 'item')} {reason}{named or '.'}")
-    if metadata and report.unchanged:
+    if report.reread or report.not_reread:
+        failed = f"; {report.not_reread:,} could not be read and keep theirs" if report.not_reread else ""
+        job.say(f"Read the tags of {count(report.reread, 'track')} again: {report.retagged:,} changed{failed}.")
+    elif metadata and report.unchanged:
         job.say(f"{metadata} changed the tags of {count(report.retagged, 'earlier track')}.")
     if unused:
         job.say(f"The files that were not usable are listed in {report.unusable_table}")

@@ -15,7 +15,7 @@ from cratedig import storage
 from cratedig.audio.version import decoder_version
 from cratedig.errors import ConflictError, UsageError
 from cratedig.features.extras import EXTRAS
-from cratedig.index import schema, staging, tag_schema
+from cratedig.index import schema, staging
 from cratedig.index.cells import forget_saved_cells, lacking_cells, with_cells
 from cratedig.index.progress import MOST_NAMED, Progress
 from cratedig.index.runs import Run, leased_run
@@ -24,7 +24,7 @@ from cratedig.index.upkeep import with_changes
 from cratedig.search.handle import Index, Location, Sources, source_list
 from cratedig.settings import Settings
 from cratedig.spark.caching import cached
-from cratedig.spark.indexing import changes, decoding
+from cratedig.spark.indexing import changes, decoding, retagging
 from cratedig.spark.indexing.code_pages import legacy_text, warn_of_guesses
 from cratedig.spark.indexing.removals import LEAVING, Consent, Removals, plan_removals
 from cratedig.spark.indexing.sharding import build_shards, edit_shards
@@ -33,6 +33,7 @@ from cratedig.spark.output import write_dataframe
 from cratedig.spark.remarks import report_remarks
 from cratedig.spark.tables import live_tracks, write_parts
 from cratedig.spark.tasks import frame_of, map_items, plain_errors
+from cratedig.spark.versions.ranking import best_per
 from cratedig.storage.sources import no_music
 from cratedig.tables.writing import write_table
 
@@ -49,7 +50,7 @@ class IndexReport:
     listed: int = 0
     added: int = 0  # new and changed files that are now tracks
     unchanged: int = 0
-    retagged: int = 0  # tracks that were there, and whose tags the metadata table changed
+    retagged: int = 0  # tracks that were there, and whose tags the metadata table or reading them again changed
     removed: int = 0  # pruned, changed into something unusable, or a second name of another track
     moved: int = 0  # those of `added` that replace a track at their old path
     missing: int = 0  # gone from the sources, and kept since --prune was not given
@@ -69,6 +70,8 @@ class IndexReport:
     passed_over_examples: dict[str, list[str]] = field(default_factory=dict)
     shards_given_cells: int = 0  # earlier shards that lacked that table
     read_in_part: int = 0  # those of `added` with other audio streams, or damage that ended the reading
+    reread: int = 0  # those of `unchanged` whose tags were read again
+    not_reread: int = 0  # those whose tags were to be read again and could not be, which keep them
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class IndexRequest:
     progress: Progress = field(default_factory=Progress)
     prune_moved: bool = False
     allow_mass_removal: bool = False
+    reread_tags: bool = False
 
 
 def index(
@@ -92,12 +96,14 @@ def index(
     features: Sequence[str] = (),
     prune: bool = False,
     settings: Settings | None = None,
+    reread_tags: bool = False,
 ) -> IndexReport:
     """Create the index at `uri` or bring it up to date. `features` are those of `--with`."""
     table = None if metadata is None else os.fspath(metadata)
-    return update_index(
-        spark, os.fspath(uri), IndexRequest(source_list(sources), settings or Settings(), table, features, prune)
+    request = IndexRequest(
+        source_list(sources), settings or Settings(), table, features, prune, reread_tags=reread_tags
     )
+    return update_index(spark, os.fspath(uri), request)
 
 
 def update_index(spark: SparkSession, uri: str, request: IndexRequest, attempts: int = ATTEMPTS) -> IndexReport:
@@ -146,10 +152,11 @@ class _Update:
             files, states = compared.files, compared.states
         with self.run.timing("decode"):
             decoded, failures = self._decode(compared)
+            reread = self._reread(compared)
         with self.run.timing("shards"):
             self.progress.start("Writing shards")
             removals = self._plan_removals(compared, decoded)
-            catalog = self._with_cells(self._write(files, states, decoded, removals))
+            catalog = self._with_cells(self._write(files, states, decoded, removals, reread))
         base = snapshot = self.index.snapshot
         is_changed = replace(catalog, limits=base.catalog.limits, decoder=base.catalog.decoder) != base.catalog
         if is_changed and (catalog.shards or base.number):
@@ -208,8 +215,7 @@ class _Update:
             count -= older
             new = todo.where(F.col("state") != changes.INCOMPLETE)
             failed = failures.join(new, "uri", "left_semi").count() if failures else 0
-        share = self.request.settings.storage.failure_share
-        self.report.complete = not failed or (failed < count and failed <= share * count)
+        self.report.complete = self._is_bearable(failed, count)
         staged = decoding.staged(self.spark, self.folder) or frame_of(self.spark, [], staging.STAGED)
         decoded = self._cache(staged.join(todo, schema.OBJECT.names, "inner").dropDuplicates(["uri"]))
         if not compared.states[changes.INCOMPLETE]:
@@ -220,9 +226,29 @@ class _Update:
         retried = _with_cause(decoded.where(stuck))
         return decoded.where(~stuck), retried.union(failures.select(*retried.columns)) if failures else retried
 
-    def _write(self, files: DataFrame, states: Counter[str], decoded: DataFrame | None, removals: Removals) -> Catalog:
+    def _reread(self, compared: changes.Comparison) -> DataFrame | None:
+        if not self.request.reread_tags or not (count := compared.states[changes.UNCHANGED]):
+            return None
+        unchanged = compared.files.where(F.col("state") == changes.UNCHANGED)
+        tracks = live_tracks(self.spark, self.index).join(unchanged, "uri", "left_semi")
+        reread, failed = retagging.reread_tags(tracks, count, self.catalog, self.progress)
+        self.report.reread, self.report.not_reread = count - failed, failed
+        self.report.complete &= self._is_bearable(failed, count)
+        return reread
+
+    def _is_bearable(self, failed: int, count: int) -> bool:
+        return not failed or (failed < count and failed <= self.request.settings.storage.failure_share * count)
+
+    def _write(
+        self,
+        files: DataFrame,
+        states: Counter[str],
+        decoded: DataFrame | None,
+        removals: Removals,
+        reread: DataFrame | None,
+    ) -> Catalog:
         """The catalog with this run's shards, edits and unusable files."""
-        fresh, edits = self._tagged(states, decoded, removals)
+        fresh, edits = self._tagged(states, decoded, removals, reread)
         changed = []
         unusable_now = 0
         if decoded and fresh:
@@ -265,7 +291,7 @@ class _Update:
         return replace(catalog, shards=shards)
 
     def _tagged(
-        self, states: Counter[str], decoded: DataFrame | None, removals: Removals
+        self, states: Counter[str], decoded: DataFrame | None, removals: Removals, reread: DataFrame | None
     ) -> tuple[DataFrame | None, DataFrame | None]:
         """The decoded rows under their final tags, and the edits for `edit_shards`."""
         going = removals.leaving or frame_of(self.spark, [], LEAVING)
@@ -275,29 +301,45 @@ class _Update:
             going = going.union(replaced.select("shard", "uri", in_place.alias("new_uri")))
         leaving = going.select("shard", "uri")
         edits = leaving.withColumn("removed", F.lit(True))
-        tags = tag_schema.TAGS.names
-        stored = live_tracks(self.spark, self.index).select("uri", "shard", F.struct(*tags).alias("before"), *tags)
-        if decoded and states[changes.INCOMPLETE] + removals.moved:
-            # The file is the same, so it keeps what a metadata table said of it.
-            earlier = going.join(stored, "uri", "inner").select(F.col("new_uri").alias("uri"), "before")
-            kept = {tag: F.when(F.col("before").isNull(), F.col(tag)).otherwise(F.col(f"before.{tag}")) for tag in tags}
-            decoded = decoded.join(earlier, "uri", "left").withColumns(kept).drop("before")
-        if not self.request.metadata:
+        before = F.struct(*retagging.EDITED).alias("before")
+        stored = live_tracks(self.spark, self.index).select("uri", "shard", "digest", before, *retagging.EDITED)
+        if decoded and states[changes.CHANGED] + states[changes.INCOMPLETE] + removals.moved:
+            untouched = F.col("new_uri").isNotNull() & F.lit(not self.request.reread_tags)
+            # A file that was moved over another replaces two tracks, and is the one that moved.
+            earlier = going.join(stored, "uri", "inner").withColumn("uri", F.coalesce("new_uri", "uri"))
+            earlier = best_per(earlier, "uri", 1, F.isnull("new_uri")).select(
+                "uri",
+                "before",
+                F.col("digest").alias("earlier_digest"),
+                untouched.alias("untouched"),
+            )
+            decoded = retagging.with_earlier_tags(decoded, earlier)
+        if not self.request.metadata and not reread:
             return decoded, edits if removals.leaving or states[changes.CHANGED] + states[changes.INCOMPLETE] else None
         every = stored.join(leaving, "uri", "left_anti")
+        every = retagging.with_reread_tags(every, reread) if reread else every
         every = (
             every.unionByName(decoded, allowMissingColumns=True) if decoded else every.withColumn("state", F.lit(None))
         )
-        scratch = self.caches.enter_context(self.run.scratch("metadata"))
-        every, warnings = apply_shared_metadata(every, self.request.metadata, self.request.sources, scratch)
-        for warning in warnings:
-            self.progress.warn(warning)
-        every = self._cache(every)
-        retagged = every.where(F.col("state").isNull() & ~F.col("before").eqNullSafe(F.struct(*tags)))
-        retagged = retagged.select("shard", "uri", F.lit(False).alias("removed"), *tags)
-        self.report.retagged = retagged.count() if self.catalog.shards else 0
+        every = self._cache(self._with_metadata(every, self.request.metadata) if self.request.metadata else every)
+        retagged = every.where(F.col("state").isNull() & ~F.col("before").eqNullSafe(F.struct(*retagging.EDITED)))
+        if self.catalog.shards:
+            self.report.retagged, older = retagged.agg(F.count("*"), F.count_if(F.isnull("from_table"))).collect()[0]
+            if older and not self.request.metadata:
+                self.progress.warn(
+                    f"retagged tracks of an earlier format, which does not say what a metadata table set: {older:,}; "
+                    "if a table had corrected their tags, give it again with --metadata"
+                )
+        retagged = retagged.select("shard", "uri", F.lit(False).alias("removed"), *retagging.EDITED)
         fresh = every.where(F.col("state").isNotNull()).drop("before") if decoded else None
         return fresh, retagged.unionByName(edits, allowMissingColumns=True) if self.catalog.shards else None
+
+    def _with_metadata(self, tracks: DataFrame, table: str) -> DataFrame:
+        scratch = self.caches.enter_context(self.run.scratch("metadata"))
+        tracks, warnings = apply_shared_metadata(tracks, table, self.request.sources, scratch)
+        for warning in warnings:
+            self.progress.warn(warning)
+        return tracks
 
     def _report_files(self, files: DataFrame, decoded: DataFrame | None, failures: DataFrame | None) -> None:
         report = self.report

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cratedig.index import schema, staging, tag_schema
+from cratedig.index import schema, staging
 from cratedig.index.runs import Run
 from cratedig.index.shard_writer import edit_shard, split_into_shards, write_shard
 from cratedig.index.snapshot import Catalog, Shard
+from cratedig.spark.indexing.retagging import EDITED
 from cratedig.spark.tables import SHARDS, collect_shards, shard_row
 from cratedig.spark.tasks import MOST_TASKS, Row, map_groups
 
@@ -47,12 +48,12 @@ def build_shards(
 
 
 def edit_shards(edits: DataFrame, catalog: Catalog, run: Run) -> list[Shard]:
-    """The shards that `edits` (`shard`, `uri`, `removed` and tags) change."""
+    """The shards that `edits` (`shard`, `uri`, `removed` and the EDITED columns) change."""
     root, name, shards = run.root, run.name, {shard.name: shard for shard in catalog.shards}
 
     def edit(rows: list[Row]) -> Iterator[Row]:
         values = {
-            row["uri"]: {key: row[key] for key in ["removed"] + ([] if row["removed"] else tag_schema.TAGS.names)}
+            row["uri"]: {key: row[key] for key in ["removed"] + ([] if row["removed"] else list(EDITED))}
             for row in rows
         }
         yield shard_row(edit_shard(root, name, shards[rows[0]["shard"]], values))
