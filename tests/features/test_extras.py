@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from cratedig.demo.synthesis import compose
 from cratedig.errors import DamagedIndexError
-from cratedig.features.covers import imprint, song
+from cratedig.features.covers import imprint, parts, song
 from cratedig.features.covers.chroma import find_chroma
 from cratedig.features.covers.descriptor import SHAPE, describe, hubness, similarity_by_key
 from cratedig.features.covers.frames import band_power, constant_q_weights
@@ -55,12 +55,18 @@ def test_a_song_comes_back_as_it_was_stored():
 @pytest.mark.parametrize("name", EXTRAS)
 def test_a_later_format_is_refused(name):
     with pytest.raises(DamagedIndexError, match="upgrade"):
-        DECODERS[name](b"\x03" + EXTRAS[name].extract([perform(1)])[1:])
+        DECODERS[name](b"\x7f" + EXTRAS[name].extract([perform(1)])[1:])
 
 
-def test_a_song_is_described_by_its_beginning(monkeypatch):
-    monkeypatch.setattr(song, "LONGEST_SECONDS", 60)
-    assert song.describe_song(itertools.repeat(perform(1))).seconds == 60
+@pytest.mark.parametrize(
+    ("seconds", "spans"),
+    [(90, [(0, 90)]), (100, [(0, 60), (30, 60), (60, 40)]), (120, [(0, 60), (30, 60), (60, 60)])],
+)
+def test_a_long_recording_is_described_to_its_end_in_parts(monkeypatch, seconds, spans):
+    for name, value in {"WHOLE_SECONDS": 90, "PART_SECONDS": 60, "HOP_SECONDS": 30}.items():
+        monkeypatch.setattr(parts, name, value)
+    found = parts.decode_parts(EXTRAS["covers"].extract([np.resize(perform(1), seconds * RATE)]))
+    assert [(part.start, song.decode_song(part.song).seconds) for part in found] == spans
 
 
 def test_an_imprint_needs_no_more_memory_for_a_longer_track():

@@ -10,16 +10,16 @@ from cratedig.features.covers.frames import SAMPLE_RATE
 
 @dataclass(frozen=True)
 class Extra:
-    """`extract` takes a track as mono float32 blocks at `rate` Hz. It may leave the end of a long one unread."""
+    """`extract` takes a track as mono float32 blocks at `rate` Hz."""
 
     rate: int
     extract: Callable[[Iterable[np.ndarray]], bytes]
 
 
 def _covers(blocks: Iterable[np.ndarray]) -> bytes:
-    from cratedig.features.covers.song import describe_song, encode_song
+    from cratedig.features.covers.parts import encode_parts
 
-    return encode_song(describe_song(blocks))
+    return encode_parts(blocks)
 
 
 def _live(blocks: Iterable[np.ndarray]) -> bytes:

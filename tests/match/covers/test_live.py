@@ -53,3 +53,12 @@ def test_no_place_in_a_long_track_is_missed(frame):
     track = np.random.default_rng(0).integers(0, 2**64, (2 * live.RUN_FRAMES + 500, 2), np.uint64)
     found = live.find_live(track[frame : frame + 100], [track], shortlist=1)[0]
     assert (found.track_start, found.tempo, found.semitones) == pytest.approx((frame * FRAME_SECONDS, 1, 0))
+
+
+def test_every_part_of_a_long_query_is_tried():
+    query = np.random.default_rng(0).integers(0, 2**63, (round(140 / FRAME_SECONDS), 2)).astype(np.uint64)
+    track = take_imprint([perform(1)])
+    query[round(9 / FRAME_SECONDS) :][: round(12 / FRAME_SECONDS)] = track[100:][: round(12 / FRAME_SECONDS)]
+    (found,) = live.find_live(query, [track], shortlist=1).values()
+    assert found.score > live.threshold(1, query)
+    assert found.query_start == pytest.approx(10, abs=1)

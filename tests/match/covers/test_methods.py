@@ -76,3 +76,9 @@ def test_silence_and_fragments_get_finite_scores_and_no_match(samples):
         assert np.isfinite([method(*pair) for method in METHODS.values()]).all()
         likeness = qmax.compare(*pair)
         assert likeness is None or likeness.score < qmax.threshold(1)
+
+
+def test_long_silence_around_two_tunes_does_not_make_them_alike():
+    one, other = (describe_song([np.pad(perform(tune, band=tune + 1), 100 * RATE)]) for tune in range(2))
+    likeness = qmax.compare(one, other)
+    assert likeness is None or likeness.score < qmax.threshold(1)

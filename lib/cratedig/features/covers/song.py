@@ -7,7 +7,6 @@ register of chroma and a smaller descriptor; `upgraded` makes what it can of tha
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 
 import msgspec
 import numpy as np
@@ -16,11 +15,10 @@ import cratedig.compiled  # noqa: F401  (gives librosa's kernels a writable cach
 from cratedig.errors import DamagedIndexError
 from cratedig.features.covers import descriptor
 from cratedig.features.covers.chroma import HOP, REGISTER_WEIGHTS, find_chroma, moving_mean
-from cratedig.features.covers.frames import BATCH_SAMPLES, SAMPLE_RATE, SILENT_POWER, band_power, batches
+from cratedig.features.covers.frames import SAMPLE_RATE, SILENT_POWER, band_power, batches
 
 FORMAT, FIRST_FORMAT, FIRST_HEAD_BYTES = b"\x02", b"\x01", 721
 HEAD_BYTES = len(FORMAT) + descriptor.SIZE
-LONGEST_SECONDS = 15 * 60  # aligning costs the product of two lengths, and few songs are longer
 ONSET_WINDOW, ONSET_HOP = 512, 200  # beats to 25 ms
 MEL_BANDS = 40
 TIMBRE_COEFFICIENTS = 10
@@ -57,10 +55,10 @@ class _Stored(msgspec.Struct, array_like=True):
 
 
 def describe_song(blocks: Iterable[np.ndarray]) -> Song:
-    """The features of the first LONGEST_SECONDS of mono audio at SAMPLE_RATE."""
+    """The features of mono audio at SAMPLE_RATE, all of which is held in memory."""
     import librosa
 
-    audio = list(islice(batches(blocks), LONGEST_SECONDS * SAMPLE_RATE // BATCH_SAMPLES))
+    audio = list(batches(blocks))
     count = sum(map(len, audio))
     power = sum(float(np.square(batch, dtype=np.float64).sum()) for batch in audio) / max(count, 1)
     mel = librosa.filters.mel(sr=SAMPLE_RATE, n_fft=ONSET_WINDOW, n_mels=MEL_BANDS, norm=None)

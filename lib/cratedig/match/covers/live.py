@@ -7,7 +7,7 @@ A search over an eighth of the image shortlists the tracks, and a full one place
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import log
+from math import ceil, log
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from cratedig.match.covers.qmax import Likeness
 
 SHORTEST_SECONDS = 4.0
 SNIPPET_FRAMES = round(10 / FRAME_SECONDS)  # a band holds one tempo for about this long
-MOST_SNIPPETS = 6  # from a longer query, evenly spread
+SPARE_FRAMES = round(1 / FRAME_SECONDS)  # chosen: a query that is a second too long is still one snippet
 SHIFTS = np.arange(-2 * BANDS_PER_SEMITONE, 2 * BANDS_PER_SEMITONE + 1)  # singers go down or up a tone at most
 TEMPOS = np.geomspace(0.8, 1.25, 19)  # the nearest is within a frame at both ends of a snippet
 COARSE_SNIPPET_STEP, COARSE_TRACK_STEP = 4, 2
@@ -66,7 +66,7 @@ def _find_snippet(query: np.ndarray, first: int, tracks: Sequence[np.ndarray], s
 
 
 def _snippet_starts(query: np.ndarray) -> list[int]:
-    count = min(max(round(len(query) / SNIPPET_FRAMES), 1), MOST_SNIPPETS)
+    count = max(ceil((len(query) - SPARE_FRAMES) / SNIPPET_FRAMES), 1)
     return np.linspace(0, max(0, len(query) - SNIPPET_FRAMES), count).astype(int).tolist()
 
 

@@ -105,11 +105,12 @@ def _steps(frames: np.ndarray) -> np.ndarray:
     """float32[steps, registers, 12], scaled so that products with another song's have a deviation of about 1."""
     changes = balanced(moving_mean(frames - moving_mean(frames, BACKGROUND_FRAMES), STRIDE)[::STRIDE])
     steps = changes.reshape(len(changes), -1)
-    strengths, patterns = np.linalg.eigh(steps.T @ steps / len(steps))
+    sounding = max(1, int(frames[::STRIDE].any(axis=(1, 2)).sum()))  # counting silence would inflate the other steps
+    strengths, patterns = np.linalg.eigh(steps.T @ steps / sounding)
     steps = steps @ (patterns * (strengths + 0.2 * strengths.mean() + 1e-3) ** -WHITENING) @ patterns.T
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
-    steps /= lengths + 0.05 * lengths.mean() + 1e-3
-    return (steps / np.sqrt(np.linalg.norm(steps.T @ steps / len(steps)) + 1e-3)).reshape(changes.shape)
+    steps /= lengths + 0.05 * lengths.sum() / sounding + 1e-3
+    return (steps / np.sqrt(np.linalg.norm(steps.T @ steps / sounding) + 1e-3)).reshape(changes.shape)
 
 
 def _repetition(query: np.ndarray, track: np.ndarray) -> float:

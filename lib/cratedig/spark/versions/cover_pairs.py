@@ -12,7 +12,8 @@ from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from cratedig.features.covers.descriptor import hubness, similarity_by_key
-from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors, upgraded
+from cratedig.features.covers.parts import decode_parts
+from cratedig.features.covers.song import HEAD_BYTES, decode_descriptors
 from cratedig.index.shard_reader import open_shard
 from cratedig.match.copies.bands import SignatureTable
 from cratedig.search.handle import Index
@@ -23,7 +24,10 @@ from cratedig.spark.versions.ranking import best_per
 
 SONGS = pa.schema(
     {
-        "uri": pa.string(),
+        "uri": pa.string(),  # of the part: it is unique, and sorts as `track` does
+        "track": pa.string(),
+        "part": pa.int32(),
+        "start": pa.float64(),
         "shard": pa.string(),
         "recording": pa.int32(),
         "features": pa.binary(),
@@ -40,7 +44,7 @@ BLOCK = 256  # descriptors compared with a cell at once: 300 MB
 
 
 def stored_songs(spark: SparkSession, index: Index) -> DataFrame:
-    """A row of SONGS for each recording, under the first of its tracks' names."""
+    """A row of SONGS for each part of each recording, under the first of its tracks' names."""
     root, shards = index.uri, index.snapshot.catalog.shards
 
     def read(rows: Iterator[Row]) -> Iterator[Row]:
@@ -48,13 +52,18 @@ def stored_songs(spark: SparkSession, index: Index) -> DataFrame:
             reader = open_shard(root, shard_of(row["entry"]))
             signatures = dict(zip(reader.tracks["recording"].to_pylist(), reader.tracks["signature"], strict=True))
             for number, features in reader.extras("covers"):
-                yield {
-                    "uri": min(track["uri"] for track in reader.tracks_of[number]),
-                    "shard": row["shard"],
-                    "recording": number,
-                    "features": upgraded(features),
-                    "signature": signatures[number].values.to_numpy().tobytes(),
-                }
+                track = min(track["uri"] for track in reader.tracks_of[number])
+                for place, part in enumerate(decode_parts(features)):
+                    yield {
+                        "uri": f"{track}\0{place}",
+                        "track": track,
+                        "part": place,
+                        "start": part.start,
+                        "shard": row["shard"],
+                        "recording": number,
+                        "features": part.song,
+                        "signature": signatures[number].values.to_numpy().tobytes(),
+                    }
 
     return map_rows(spread(shard_frame(spark, shards), len(shards)), read, SONGS)
 
