@@ -5,6 +5,8 @@ import pytest
 
 from cratedig.audio.decode import read_samples
 from cratedig.audio.remarks import collected_remarks
+from cratedig.report.recording import open_recording
+from cratedig.settings import LimitSettings
 from tests.audio.recordings import RATE, delay_at, recording, signal, write_streams
 
 NOISE = np.random.default_rng(1).normal(0, 0.1, 3 * RATE).astype(np.float32)
@@ -32,6 +34,14 @@ def test_the_default_stream_is_read_and_the_others_are_mentioned(tmp_path, name,
     samples, remarks = read(write_streams(tmp_path / name, streams, codec))
     assert abs(delay_at(samples, 1)) < 0.15
     assert remarks == [f"only audio stream {wanted + 1} of {len(marks)} was searched"]
+
+
+def test_a_command_that_studies_one_file_warns_once(tmp_path, caplog):
+    film = write_streams(tmp_path / "film.mkv", [(NOISE, None), (NOISE, None)])
+    with open_recording(str(film), LimitSettings()) as opened:
+        opened.whole(RATE)
+        opened.excerpt(RATE, 0, 1)
+    assert caplog.messages == [f"{film}: only audio stream 1 of 2 was searched"]
 
 
 def test_one_stream_needs_no_remark(tmp_path):

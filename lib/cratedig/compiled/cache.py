@@ -1,4 +1,7 @@
-"""Making numba's cache on disk safe for Spark's workers, for read-only images and for upgrades."""
+"""Making numba's cache on disk safe for Spark's workers, for read-only images and for upgrades.
+
+This builds on private parts of numba, so pyproject.toml bounds its version.
+"""
 
 import atexit
 import fcntl
@@ -88,7 +91,8 @@ def compile_in_turns() -> None:
     """Let one process of this installation compile at a time, and the others load what it saved.
 
     numba does not lock its cache. Two workers that compile librosa's beat tracker at once can each leave a part of it,
-    and every later process then crashes.
+    and every later process then crashes. librosa compiles on import, so the hook is on numba's class and not on
+    our own kernels.
     """
     turn, load = _Turn(), caching.Cache.load_overload
 

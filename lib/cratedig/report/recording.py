@@ -3,15 +3,17 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from cratedig import storage
 from cratedig.audio.decode import Audio, open_audio, read_samples
+from cratedig.audio.remarks import listening
 from cratedig.errors import CratedigError, NotFoundError, UnusableAudioError
 from cratedig.index.fingerprinting import audio_file
+from cratedig.index.progress import Progress
 from cratedig.settings.inputs import LimitSettings
 
 # `loops` and `redrum` hold a track and its spectrogram in memory.
@@ -23,6 +25,7 @@ class Recording:
     uri: str
     path: Path
     limits: LimitSettings
+    _remarks: set[str] = field(default_factory=set, compare=False)
 
     @property
     def name(self) -> str:
@@ -30,11 +33,17 @@ class Recording:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Name this file in an error about unusable audio."""
+        """Name this file in an error about unusable audio, and in a warning about what is left unread."""
         try:
-            yield
+            with listening(self._warn_once):
+                yield
         except UnusableAudioError as error:
             raise CratedigError(f"cannot use {self.uri}: {error}") from error
+
+    def _warn_once(self, remark: str) -> None:
+        if remark not in self._remarks:
+            self._remarks.add(remark)
+            Progress().warn(f"{self.uri}: {remark}")
 
     @contextmanager
     def stream(self, rate: int, *, mono: bool = True) -> Iterator[Audio]:

@@ -92,4 +92,6 @@ def _choose_break(job: Job, recording: "Recording", named: Span | None, flag: st
             f"found no drum break in {recording.uri}: name a passage with only drums, in seconds, as {flag} START-END"
         )
     start, end = named or (0, audio.seconds)
+    if min(end, audio.seconds) > start + LONGEST_BREAK_SECONDS:
+        job.say(f"The drums of {recording.uri} are learned from the first {LONGEST_BREAK_SECONDS:g} s of its break.")
     return start, min(end, start + LONGEST_BREAK_SECONDS, audio.seconds)
