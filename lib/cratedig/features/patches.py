@@ -9,8 +9,8 @@ from importlib import resources
 
 import numpy as np
 
-from cratedig.compiled import inlined, kernel
-from cratedig.compiled.vectors import count_word_bits
+from cratedig.compiled import kernel, prefetch
+from cratedig.compiled.hamming import CODES_AT_ONCE, distances
 from cratedig.features.frames import OUTLINE_BYTES
 
 CELLS_MODEL = "cells-1"
@@ -18,8 +18,8 @@ PATCH_OUTLINES = 8
 OUTLINE_WORDS = OUTLINE_BYTES // 8
 PATCH_WORDS = PATCH_OUTLINES * OUTLINE_WORDS
 NO_CELL = 0xFFFF  # where a patch is mostly silent, or would run past the recording's end
-BLOCK_PATCHES = 128  # a block of patches on its side is 16 kB, and stays in the first-level cache
-PROBES_AT_ONCE = 32  # so many meet each block of centres while it is in that cache
+VECTOR_BYTES = 64  # a vector that starts at a multiple of this lies in one line of the cache
+PROBES_AT_ONCE = 16  # so many meet each block of centres while it is in the nearest cache
 
 
 @cache
@@ -46,66 +46,58 @@ def cells_of(outlines: np.ndarray) -> np.ndarray:
 
 
 def nearest_cells(words: np.ndarray, count: int, among: np.ndarray | None = None) -> np.ndarray:
-    """(patches, count) uint16, nearest first. `among` are other centres, a multiple of BLOCK_PATCHES of them."""
-    return _nearest(words, _centre_blocks() if among is None else _on_their_side(among), count)
+    """(patches, count) uint16, nearest first. `among` are other centres, a multiple of CODES_AT_ONCE of them."""
+    return _nearest(np.ascontiguousarray(words), _centre_blocks() if among is None else _blocks_of(among), count)
+
+
+def on_their_side(words: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The patches at these places of the flat `words`, as (blocks, PATCH_WORDS, CODES_AT_ONCE) for `distances`."""
+    room = np.empty(len(starts) * PATCH_WORDS + VECTOR_BYTES // 8, np.uint64)
+    first = -room.ctypes.data % VECTOR_BYTES // 8
+    blocks = room[first : first + len(starts) * PATCH_WORDS].reshape(-1, PATCH_WORDS, CODES_AT_ONCE)
+    _lay(words, starts, blocks)
+    return blocks
 
 
 @cache
 def _centre_blocks() -> np.ndarray:
-    return _on_their_side(centres())
+    return _blocks_of(centres())
 
 
-def _on_their_side(words: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(words.reshape(-1, BLOCK_PATCHES, PATCH_WORDS).transpose(0, 2, 1)).reshape(
-        -1, PATCH_WORDS * BLOCK_PATCHES
-    )
+def _blocks_of(patches: np.ndarray) -> np.ndarray:
+    return on_their_side(patches.ravel(), np.arange(len(patches)) * PATCH_WORDS)
 
 
-@inlined
-def block_distances(block: np.ndarray, count: int, patch: np.ndarray, out: np.ndarray) -> None:
-    """From one patch to the first `count` of a flat block that holds every first word, then every second, and so on.
-
-    Each lane of a vector sums its own patch, so no sum has to cross the lanes.
-    """
-    w0, w1, w2, w3, w4, w5, w6, w7, w8, w9, w10, w11, w12, w13, w14, w15 = patch
-    for k in range(count):
-        out[k] = (
-            _differing(block, k, 0, w0, w1, w2, w3)
-            + _differing(block, k, 4, w4, w5, w6, w7)
-            + _differing(block, k, 8, w8, w9, w10, w11)
-            + _differing(block, k, 12, w12, w13, w14, w15)
-        )
-
-
-@inlined
-def _differing(block: np.ndarray, k: int, word: int, a: int, b: int, c: int, d: int) -> int:
-    at = word * BLOCK_PATCHES + k
-    low = count_word_bits(block[np.uint64(at)] ^ a) + count_word_bits(block[np.uint64(at + BLOCK_PATCHES)] ^ b)
-    high = count_word_bits(block[np.uint64(at + 2 * BLOCK_PATCHES)] ^ c)
-    return low + high + count_word_bits(block[np.uint64(at + 3 * BLOCK_PATCHES)] ^ d)
+@kernel
+def _lay(words: np.ndarray, starts: np.ndarray, blocks: np.ndarray) -> None:
+    for number in range(len(starts)):
+        for word in (0, PATCH_WORDS // 2, PATCH_WORDS - 1):
+            prefetch(words, starts[min(number + 16, len(starts) - 1)] + word)
+        for word in range(PATCH_WORDS):
+            blocks[number // CODES_AT_ONCE, word, number % CODES_AT_ONCE] = words[np.uint64(starts[number] + word)]
 
 
 @kernel
 def _nearest(words: np.ndarray, blocks: np.ndarray, count: int) -> np.ndarray:
-    cells, total = np.empty((len(words), count), np.uint16), len(blocks) * BLOCK_PATCHES
-    distances, keys = np.empty((PROBES_AT_ONCE, total), np.int32), np.empty(total, np.int32)
+    cells, total = np.empty((len(words), count), np.uint16), len(blocks) * CODES_AT_ONCE
+    apart, keys = np.empty(PROBES_AT_ONCE * total, np.int32), np.empty(total, np.int32)
     for first in range(0, len(words), PROBES_AT_ONCE):
-        some = words[first : first + PROBES_AT_ONCE]
+        rows = min(PROBES_AT_ONCE, len(words) - first)
         for block in range(len(blocks)):
-            for row in range(len(some)):
-                block_distances(blocks[block], BLOCK_PATCHES, some[row], distances[row, block * BLOCK_PATCHES :])
-        for row in range(len(some)):
-            line = distances[row]
+            for row in range(rows):
+                distances(blocks, block, words, first + row, apart, row * total + block * CODES_AT_ONCE, 0)
+        for row in range(rows):
+            line = apart[row * total :]
             for k in range(total):
                 keys[k] = line[k] << 16 | k
             for place in range(count):
-                cell = least(keys) & 0xFFFF
+                cell = _least(keys) & 0xFFFF
                 cells[first + row, place], keys[cell] = cell, 0x7FFFFFFF
     return cells
 
 
 @kernel
-def least(values: np.ndarray) -> int:
+def _least(values: np.ndarray) -> int:
     """`min` of int32, in a form that vectorises."""
     lowest = np.int32(0x7FFFFFFF)
     for k in range(len(values)):

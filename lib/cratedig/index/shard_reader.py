@@ -83,7 +83,8 @@ class ShardReader:
 
     def packed_peaks(self, recording: int) -> np.ndarray:
         group, first, count = self._peak_places[recording]
-        self.fetch_peaks([recording])
+        if group not in self._peak_groups:
+            self.fetch_peaks([recording])
         return self._peak_groups[group][first : first + count]
 
     @locked

@@ -53,8 +53,8 @@ def test_a_resampled_passage_gets_the_best_vote_at_its_place_and_shift(start, sh
     tracks, song = [random_bits(rng, 300) for _ in range(3)], random_bits(rng, 40)
     played = signs(tracks[1][start + np.rint(np.arange(20) * tempo).astype(int)])
     song[10:30] = np.packbits(unshifted(played, -shift)[:, 0] > 0, axis=1)
-    probes, votes = joined(song, table_of(tracks), [True] * 3)
-    probe, found = votes.probe[votes.bits.argmax()], votes.start[votes.bits.argmax()]
+    probes, votes = joined(song, table := table_of(tracks), [True] * 3)
+    probe, found = votes.probe[votes.bits.argmax()], table.starts[votes.patch[votes.bits.argmax()]]
     assert probes.shift[probe] - USUAL_REACH.resampled == shift
     assert found - 300 == pytest.approx(start + (probes.start[probe] / PHASES - 10) * tempo, abs=1.5)
     assert joined(song, table_of(tracks), [True, False, True])[1].bits.max() < votes.bits.max() / 2

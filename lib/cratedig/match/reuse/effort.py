@@ -33,17 +33,23 @@ class JoinBudget:
     kept: int  # recordings that are verified, for a minute against a small catalog
     # Whether to look a repeated passage up once, and keep only collisions that are resampled or whole semitones off.
     economical: bool = False
+    at_scale: "JoinBudget | None" = None  # the budget from LARGE_HOURS on
 
     def afforded(self, catalog_hours: float) -> "JoinBudget":
-        """An economical budget is for a large catalog. In a smaller one, verifying costs more than any join."""
-        room = math.log(LARGE_HOURS / min(max(catalog_hours, SMALL_HOURS), LARGE_HOURS), LARGE_HOURS / SMALL_HOURS)
-        if not self.economical:
+        """In a small catalog verifying costs more than any join. In a large one the join is nearly all the cost."""
+        if not (large := self.at_scale):
             return self
-        return replace(
-            self,
-            weakest=tuple(weakest * ROOMY_WEAKNESS**room for weakest in self.weakest),
-            holders_per_hour=self.holders_per_hour * ROOMY_HOLDERS**room,
-            economical=room < 0.5,
+        way = math.log(min(max(catalog_hours, SMALL_HOURS), LARGE_HOURS) / SMALL_HOURS, LARGE_HOURS / SMALL_HOURS)
+
+        def between(small: float, large: float) -> float:
+            return float(small * (large / small) ** way)
+
+        return JoinBudget(
+            weakest=tuple(map(between, self.weakest, large.weakest)),
+            holders_per_hour=between(self.holders_per_hour, large.holders_per_hour),
+            rescored=round(between(self.rescored, large.rescored)),
+            kept=self.kept,
+            economical=(large if way > 0.5 else self).economical,
         )
 
 
@@ -81,8 +87,6 @@ class Effort:
 
 SMALL_HOURS = 8.0  # the size of catalog or shard that the budgets are stated for
 LARGE_HOURS = 500.0  # from here on, the join is as thrifty as it gets
-ROOMY_WEAKNESS = 1.22  # how much weaker the probes are in a small catalog
-ROOMY_HOLDERS = 2.5  # and how much commoner the hashes
 KEPT_GROWTH = 0.3  # the shortlist grows as this power of the catalog, which is fifteenfold at a million tracks
 
 
@@ -99,14 +103,26 @@ USUAL_CARE = Care(weakest=(5.0, 6.0), reach=USUAL_REACH, seeds=8, lines=4)
 
 FAST = Effort(
     "fast",
-    join=JoinBudget(weakest=(2.5, 3.2), holders_per_hour=2.2, rescored=400, kept=5, economical=True),
+    join=JoinBudget(
+        weakest=(3.05, 3.9),
+        holders_per_hour=5.5,
+        rescored=400,
+        kept=5,
+        at_scale=JoinBudget(weakest=(2.5, 3.2), holders_per_hour=2.2, rescored=200, kept=5, economical=True),
+    ),
     frames=None,
     care=USUAL_CARE,
     join_alone=JoinBudget(weakest=(2.5, 2.8), holders_per_hour=3.0, rescored=400, kept=8),
 )
 NORMAL = Effort(
     "normal",
-    join=JoinBudget(weakest=(4.5, 4.5), holders_per_hour=4.0, rescored=1000, kept=6, economical=True),
+    join=JoinBudget(
+        weakest=(5.5, 5.5),
+        holders_per_hour=10.0,
+        rescored=1000,
+        kept=6,
+        at_scale=JoinBudget(weakest=(3.5, 4.0), holders_per_hour=3.0, rescored=600, kept=6, economical=True),
+    ),
     frames=FrameBudget(USUAL_REACH, repeat=0.3, cells=24, seeds=150, kept=8),
     care=USUAL_CARE,
     join_alone=JoinBudget(weakest=(4.5, 4.5), holders_per_hour=8.0, rescored=1000, kept=14),

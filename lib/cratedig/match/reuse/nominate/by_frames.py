@@ -85,8 +85,8 @@ def _patch_seeds(
     for group in np.argsort(-votes.bits, kind="stable")[: np.count_nonzero(votes.bits)]:
         if len(seeds) >= count:
             break
-        probe, start = votes.probe[group], votes.start[group]
-        taken[owner := int(table.owners[start])] += 1
+        probe, start = votes.probe[group], int(table.starts[votes.patch[group]])
+        taken[owner := int(table.owners[votes.patch[group]])] += 1
         if taken[owner] <= SEEDS_PER_RECORDING:
             # A seed marks where a line ends, in frames, of which an outline has two.
             row, column = probes.start[probe] // PHASES, start - table.firsts[owner]

@@ -6,23 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cratedig.features.peaks import Peaks
 from cratedig.match.reuse.effort import JoinBudget
 from cratedig.match.reuse.nominate.nominee import Nominee
+from cratedig.match.reuse.nominate.peak_glance import glances
 from cratedig.match.reuse.nominate.peak_join import TEMPO_SLACK, join, plain_collisions
 from cratedig.match.reuse.nominate.peak_probes import make_probes
-from cratedig.match.reuse.nominate.peak_seeds import best_seeds, paint, seed_alignment
+from cratedig.match.reuse.nominate.peak_seeds import best_seeds, paint
 from cratedig.match.reuse.nominate.peak_speeds import collisions_at_speed
-from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, Catalog, Postings
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.question import Question
-from cratedig.match.reuse.verify.peak_alignment import Alignment, verify
 
 CLEAR_NATS = 40.0  # a seed that scores this is a match or near one
 FOLLOWED_SHARE = 0.05  # of the rescored collisions, the best are followed through all the peaks near them
 FOLLOWED_PER_RECORDING = 2
-GLANCE_SECONDS = 3.0  # that far either way
 SEED_SHARE = 0.7  # of its first score is what a collision that is not followed counts for
 LEAST_BUDGET_SECONDS = 15.0  # a short query gets the budget of this length, since the shard is no smaller for it
 LEAST_HOURS = 5.0  # in a smaller shard a hash's holders say little about how common it is
@@ -51,12 +48,10 @@ def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget
                 seeds, scores = best_seeds(collisions, strong, paint(constellation, start, end), count)
                 numbers = owners.take(seeds["position"] >> BLOCK_BITS)
                 np.maximum.at(nats, numbers, SEED_SHARE * scores)
-                for place in _leading(numbers, math.ceil(count * FOLLOWED_SHARE)):
-                    number = int(numbers[place])
-                    seed = seed_alignment(seeds[place], int(catalog.timeline.starts[number]))
-                    nats[number] = max(
-                        nats[number], _glance(query, constellation, catalog.recording_peaks(number), seed)
-                    )
+                some = _leading(numbers, math.ceil(count * FOLLOWED_SHARE))
+                np.maximum.at(
+                    nats, numbers[some], glances(constellation, query.model, catalog, seeds[some], numbers[some])
+                )
     for section, nats in best.items():
         for number in np.flatnonzero(nats > -np.inf).tolist():
             yield Nominee(number, section, float(nats[number]) / CLEAR_NATS)
@@ -67,13 +62,6 @@ def _leading(numbers: np.ndarray, count: int) -> np.ndarray:
     order = np.argsort(numbers, kind="stable")
     turns = np.arange(len(order)) - np.searchsorted(numbers[order], numbers[order])
     return np.sort(order[turns < FOLLOWED_PER_RECORDING])[:count]
-
-
-def _glance(query: Query, constellation: Constellation, recording: Peaks, seed: Alignment) -> float:
-    """Nats of all the peaks near a seed. Its own score rests on the strong ones, and chance often matches that."""
-    return verify(
-        constellation, recording.between(seed.start - GLANCE_SECONDS, seed.end + GLANCE_SECONDS), query.model, seed
-    ).score
 
 
 def collisions_of(

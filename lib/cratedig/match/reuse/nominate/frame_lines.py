@@ -1,5 +1,6 @@
 """The best straight line through the frames around a place that the scan or the peaks nominated."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,14 @@ def best_line(
     """`track` is a recording's packed frames. The slices start at 0 or later."""
     cells = agreement(window.words(shift)[rows], known_bits(shift), track[columns].view(np.uint64).copy())
     cells -= round(DRIFT * drift)
-    bits, which, offset, first, last = _best_line(cells, tempos, surprise(shift, tempos) * BITS_PER_NAT)
+    bits, which, offset, first, last = _best_line(cells, tempos, _costs(shift, tempos.tobytes()))
     tempo = float(tempos[which])
     return Line(bits, shift, tempo, columns.start + offset - rows.start * tempo, rows.start + first, rows.start + last)
+
+
+@lru_cache(maxsize=256)
+def _costs(shift: int, tempos: bytes) -> np.ndarray:
+    return surprise(shift, np.frombuffer(tempos)) * BITS_PER_NAT
 
 
 @kernel

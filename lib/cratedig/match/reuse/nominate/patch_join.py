@@ -5,16 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cratedig.compiled import inlined, kernel, prefetch
+from cratedig.compiled.fields import lowest_bit
+from cratedig.compiled.hamming import CODES_AT_ONCE, distances
 from cratedig.compiled.vectors import count_word_bits
-from cratedig.features.patches import BLOCK_PATCHES, OUTLINE_WORDS, PATCH_OUTLINES, PATCH_WORDS, block_distances, least
+from cratedig.features.patches import OUTLINE_WORDS, PATCH_OUTLINES
 from cratedig.match.reuse.nominate.frame_scan import DRIFT
 from cratedig.match.reuse.nominate.patch_probes import PatchProbes
 from cratedig.match.reuse.prepare.patch_table import PatchTable
 
-COLLIDING_DISTANCE = 436  # bits of 1,024: about one in a hundred of a cell's patches is this near by chance
+COLLIDING_DISTANCE = 436  # bits of 1,024, fitted: a few in a hundred of a cell's patches are this near by chance
+NEAR_DISTANCE = 396  # bits, chosen: chance seldom comes this near, so every such collision is followed
+NEIGHBOURS = 4  # fitted: of a probe's further collisions in a cell, only so many of the nearest are followed
 EVEN_BITS = 32 * OUTLINE_WORDS - DRIFT  # an outline that differs in fewer bits than this adds to its line
 REACH_OUTLINES = 32  # a line is followed this far on either side of its patch
 GIVING_UP_BITS = 25  # or until it has fallen this far under its best
+PROBES_AT_ONCE = 64  # so many meet each block of a cell while it is in the nearest cache; they take 8 kB
 GROUP_BITS = 6  # each 2⁶ outlines (16 s) of the shard keep their best line
 CLEAR_BITS = 400  # a group that has such a line takes no more votes, so a hub costs no more than its comparisons
 
@@ -24,7 +29,7 @@ class Votes(NamedTuple):
 
     bits: np.ndarray  # 0 where it has none
     probe: np.ndarray
-    start: np.ndarray  # of the patch that collided, among the shard's outlines
+    patch: np.ndarray  # that collided, as a place in the table's `starts`
     comparisons: int
 
 
@@ -33,9 +38,9 @@ def join_patches(probes: PatchProbes, cells: np.ndarray, table: PatchTable, want
     order = np.argsort(cells.ravel(), kind="stable")
     firsts = np.searchsorted(cells.ravel()[order], np.arange(len(table.cell_firsts)))
     groups = (len(table.outlines) >> GROUP_BITS) + 1
-    bits, probe, start = np.zeros(groups), np.zeros(groups, np.int64), np.zeros(groups, np.int64)
-    comparisons = _join(probes, order // cells.shape[1], firsts, table, wanted, bits, probe, start)
-    return Votes(bits, probe, start, comparisons)
+    bits, probe, patch = np.zeros(groups), np.zeros(groups, np.int64), np.zeros(groups, np.int64)
+    comparisons = _join(probes, order // cells.shape[1], firsts, table, wanted, bits, probe, patch)
+    return Votes(bits, probe, patch, comparisons)
 
 
 @kernel
@@ -47,45 +52,76 @@ def _join(
     wanted: np.ndarray,
     best: np.ndarray,
     best_probe: np.ndarray,
-    best_start: np.ndarray,
+    best_patch: np.ndarray,
 ) -> int:
-    """A block of a cell's patches is laid on its side once, and meets all of the cell's probes in the cache."""
-    block, starts = np.zeros(PATCH_WORDS * BLOCK_PATCHES, np.uint64), np.empty(BLOCK_PATCHES, np.int64)
-    distances, words, comparisons = np.empty(BLOCK_PATCHES, np.int32), table.outlines.ravel(), 0
-    rows, owners, edges, listed = probes.rows.ravel(), table.owners, table.firsts, table.starts
-    length = probes.rows.shape[1]
+    words, rows, length, comparisons = table.outlines.ravel(), probes.rows.ravel(), probes.rows.shape[1], 0
+    starts, owners, edges = table.starts, table.owners, table.firsts
+    room = np.empty((PROBES_AT_ONCE * CODES_AT_ONCE * np.diff(table.cell_firsts).max(), 3), np.int32)
     for cell in range(len(firsts) - 1):
-        at, last = table.cell_firsts[cell], table.cell_firsts[cell + 1]
-        while at < last and firsts[cell] < firsts[cell + 1]:
-            count = 0
-            while at < last and count < BLOCK_PATCHES:
-                soon = listed[min(at + 12, len(listed) - 1)]
-                prefetch(owners, soon)
-                for word in (0, PATCH_WORDS // 2, PATCH_WORDS - 1):
-                    prefetch(words, OUTLINE_WORDS * soon + word)
-                start, at = np.int64(listed[at]), at + 1
-                if wanted[owners[start]]:
-                    for word in range(PATCH_WORDS):
-                        block[word * BLOCK_PATCHES + count] = words[np.uint64(OUTLINE_WORDS * start + word)]
-                    starts[count], count = start, count + 1
-            comparisons += count * (firsts[cell + 1] - firsts[cell])
-            for probe in by_cell[firsts[cell] : firsts[cell + 1]]:
-                block_distances(block, (count + 15) & -16, probes.words[probe], distances)
-                if least(distances[:count]) > COLLIDING_DISTANCE:
-                    continue
-                for k in range(count):
-                    if distances[k] <= COLLIDING_DISTANCE and best[starts[k] >> GROUP_BITS] < CLEAR_BITS:
-                        start, owner = starts[k], owners[starts[k]]
-                        line = probes.shift[probe] * length, length, probes.start[probe], probes.step[probe]
-                        before = min(REACH_OUTLINES, start - edges[owner])
-                        after = min(REACH_OUTLINES, edges[owner + 1] - start - PATCH_OUTLINES)
-                        bits = PATCH_OUTLINES * EVEN_BITS - distances[k] - probes.cost[probe]
-                        bits += _followed(words, start, rows, line, -1, -1, before)
-                        bits += _followed(words, start, rows, line, PATCH_OUTLINES, 1, after)
-                        if bits > best[start >> GROUP_BITS]:
-                            group = start >> GROUP_BITS
-                            best[group], best_probe[group], best_start[group] = bits, probe, start
+        for first in range(firsts[cell], firsts[cell + 1], PROBES_AT_ONCE):
+            asking = by_cell[first : min(first + PROBES_AT_ONCE, firsts[cell + 1])]
+            count, compared = _collide(probes.words[asking], table, cell, wanted, room)
+            collisions, comparisons = _nearest(room[:count], len(asking)), comparisons + compared
+            for number in range(len(collisions)):
+                soon = np.int64(starts[collisions[min(number + 4, len(collisions) - 1), 1]])
+                for outline in (-4, -1, PATCH_OUTLINES, PATCH_OUTLINES + 3):
+                    prefetch(words, OUTLINE_WORDS * (soon + outline))
+                probe, patch, distance = asking[collisions[number, 0]], collisions[number, 1], collisions[number, 2]
+                start, owner, group = np.int64(starts[patch]), owners[patch], starts[patch] >> GROUP_BITS
+                if best[group] < CLEAR_BITS:
+                    line = probes.shift[probe] * length, length, probes.start[probe], probes.step[probe]
+                    before = min(REACH_OUTLINES, start - edges[owner])
+                    after = min(REACH_OUTLINES, edges[owner + 1] - start - PATCH_OUTLINES)
+                    bits = PATCH_OUTLINES * EVEN_BITS - distance - probes.cost[probe]
+                    bits += _followed(words, start, rows, line, -1, -1, before)
+                    bits += _followed(words, start, rows, line, PATCH_OUTLINES, 1, after)
+                    if bits > best[group]:
+                        best[group], best_probe[group], best_patch[group] = bits, probe, patch
     return comparisons
+
+
+@kernel
+def _collide(codes: np.ndarray, table: PatchTable, cell: int, wanted: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+    """Put each collision's code, patch and distance in `out`. Says how many there are, and of how many comparisons."""
+    blocks, owners = table.blocks, table.owners
+    apart, near = np.empty(len(codes) * CODES_AT_ONCE, np.int32), np.zeros(PROBES_AT_ONCE, np.uint8)
+    count, comparisons, flags = 0, 0, near.view(np.int64)
+    for block in range(table.cell_firsts[cell], table.cell_firsts[cell + 1]):
+        lanes = 0
+        for lane in range(CODES_AT_ONCE):
+            lanes |= np.int64(wanted[owners[block * CODES_AT_ONCE + lane]]) << lane
+        if not lanes:
+            continue
+        comparisons += len(apart)
+        for code in range(len(codes)):  # without a branch, which would guess wrong for every collision
+            near[code] = distances(blocks, block, codes, code, apart, code * CODES_AT_ONCE, COLLIDING_DISTANCE) & lanes
+        for word in range(-(-len(apart) // 64)):
+            left = flags[word]
+            while left:
+                at, left = 64 * word + lowest_bit(left), left & (left - 1)
+                out[count, 0], out[count, 1] = at // CODES_AT_ONCE, block * CODES_AT_ONCE + at % CODES_AT_ONCE
+                out[count, 2], count = apart[at], count + 1
+    return count, comparisons
+
+
+@kernel
+def _nearest(collisions: np.ndarray, codes: int) -> np.ndarray:
+    """Those worth following, gathered in place. A commonplace patch collides with much of its cell, and says little."""
+    counts = np.zeros((codes, COLLIDING_DISTANCE - NEAR_DISTANCE + 1), np.int32)
+    for number in range(len(collisions)):
+        counts[collisions[number, 0], max(0, collisions[number, 2] - NEAR_DISTANCE)] += 1
+    limits = np.full(codes, NEAR_DISTANCE)
+    for code in range(codes):
+        taken = 0
+        for beyond in range(1, counts.shape[1]):
+            taken += counts[code, beyond]
+            limits[code] += taken <= NEIGHBOURS
+    kept = 0
+    for number in range(len(collisions)):
+        code, patch, distance = collisions[number, 0], collisions[number, 1], collisions[number, 2]
+        collisions[kept, 0], collisions[kept, 1], collisions[kept, 2] = code, patch, distance
+        kept += distance <= limits[code]
+    return collisions[:kept]
 
 
 @inlined

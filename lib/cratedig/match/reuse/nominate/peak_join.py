@@ -3,6 +3,7 @@
 import numpy as np
 
 from cratedig.compiled import inlined, kernel, prefetch
+from cratedig.compiled.fields import WORDS_AT_ONCE, lowest_bit, range_test
 from cratedig.features.hashes import STEPS_PER_BIN, STEPS_PER_SEMITONE
 from cratedig.match.reuse.prepare.peak_catalog import Postings
 
@@ -23,10 +24,14 @@ POSTINGS_PER_HOLDER = 8
 # The strongest probes sample a common hash and do not skip it, or a song with many copies could not be found.
 ALWAYS_PROBED_WEAKNESS = 1.4
 # Among more postings than this, finding those in the range of pitch is quicker than reading them all.
-LONG_RUN = 32
+LONG_RUN = 128
+PREFETCHED_POSTINGS = 64  # of each run, which is eight lines of the cache
 # A collision gives its shift to about this many semitones, and its tempo to about this share.
 SHIFT_ERROR, TEMPO_ERROR = 0.1, 0.06
 TEMPO_SLACK = 1.05  # a triplet's tempo is off by up to this factor
+
+# The pitch, the span, and the upper and lower part of the detail, in a POSTING.
+_postings_within = range_test((2, 0xFFFF), (3, 0xFF), (3, 0x07 << 8), (3, 0x38 << 8))
 
 
 def join(probes: np.ndarray, postings: Postings, *, semitones: float, tempo: float, holders: float) -> np.ndarray:
@@ -56,10 +61,13 @@ def _join(
 ) -> tuple[int, int]:
     """How many probes were joined before `out` ran short of room, and how many collisions they made."""
     made, final = 0, len(probes) - 1
-    passed = np.empty(len(out), np.uint32)
     for number in range(len(probes)):
         prefetch(table, probes[min(number + 24, final)].hash)
-        prefetch(postings, table[probes[min(number + 12, final)].hash].first)
+        soon = probes[min(number + 8, final)]
+        if table[soon.hash].holders * soon.weakness <= holders:
+            first, last = int(np.int64(table[soon.hash].first)), int(np.int64(table[soon.hash + 1].first))
+            for ahead in range(0, PREFETCHED_POSTINGS, WORDS_AT_ONCE):
+                prefetch(postings, min(first + ahead, last))
         probe = probes[number]
         first, last = int(np.int64(table[probe.hash].first)), int(np.int64(table[probe.hash + 1].first))
         allowed = holders / probe.weakness
@@ -74,28 +82,36 @@ def _join(
         if last - first > LONG_RUN:
             first += (_first_from(postings, first, last, probe.pitch - steps) - first + stride - 1) // stride * stride
             last = _first_from(postings, first, last, probe.pitch + steps + 1)
-        shortest, longest = int(np.ceil(probe.span / tempo)), int(probe.span * tempo)
-        count = 0
-        while first < last:  # without a branch, which would guess wrong for every collision
-            posting = postings[np.uint64(first)]
-            passed[np.uint64(count)] = first
-            count += (
-                (abs(probe.pitch - np.int32(posting.pitch)) <= steps)
-                & (abs(probe.lower - np.int32(posting.detail // STEPS_PER_BIN)) <= probe.lower_slack)
-                & (abs(probe.upper - np.int32(posting.detail % STEPS_PER_BIN)) <= probe.upper_slack)
-                & (shortest <= posting.span)
-                & (posting.span <= longest)
-            )
-            first += stride
-        for k in range(count):
-            posting, collision = postings[passed[k]], out[np.uint64(made + k)]
-            lower = (probe.lower - np.int32(posting.detail // STEPS_PER_BIN)) * probe.lower_say
-            upper = (probe.upper - np.int32(posting.detail % STEPS_PER_BIN)) * probe.upper_say
-            collision.position, collision.tick = posting.position, probe.tick
-            collision.shift = probe.pitch - np.int32(posting.pitch) + (lower + upper) / 256
-            collision.tempo = np.float32(posting.span) / np.float32(probe.span)
-        made += count
+        lowest, widths = _ranges(probe, steps, tempo)
+        while first < last:
+            passed, end = 0, min(last, first + 64) if stride == 1 else first + 1
+            for at in range(first, end, WORDS_AT_ONCE):
+                passed |= _postings_within(postings, at, end, lowest, widths) << at - first
+            while passed:
+                _collide(probe, postings[np.uint64(first + lowest_bit(passed))], out[np.uint64(made)])
+                passed, made = passed & (passed - 1), made + 1
+            first = max(end, first + stride)
     return len(probes), made
+
+
+@inlined
+def _ranges(probe: np.record, steps: int, tempo: float) -> tuple[int, int]:
+    """The postings that a probe collides with, as `_postings_within` takes them."""
+    pitch, span = max(0, probe.pitch - steps), int(np.ceil(probe.span / tempo))
+    upper, lower = max(0, probe.upper - probe.upper_slack), max(0, probe.lower - probe.lower_slack)
+    upper_end, lower_end = probe.upper + probe.upper_slack, probe.lower + probe.lower_slack
+    lowest = pitch | span << 16 | upper << 40 | lower << 59
+    highest = probe.pitch + steps | int(probe.span * tempo) << 16 | min(7, upper_end) << 40 | min(7, lower_end) << 59
+    return lowest, highest - lowest
+
+
+@inlined
+def _collide(probe: np.record, posting: np.record, collision: np.record) -> None:
+    lower = (probe.lower - np.int32(posting.detail // STEPS_PER_BIN)) * probe.lower_say
+    upper = (probe.upper - np.int32(posting.detail % STEPS_PER_BIN)) * probe.upper_say
+    collision.position, collision.tick = posting.position, probe.tick
+    collision.shift = probe.pitch - np.int32(posting.pitch) + (lower + upper) / 256
+    collision.tempo = np.float32(posting.span) / np.float32(probe.span)
 
 
 @kernel

@@ -53,8 +53,12 @@ class Window:
     def words(self, shift: int) -> np.ndarray:
         """The signs of `values` with this shift undone, as (frames, 4) words."""
         if shift not in self._words:
-            self._words[shift] = packed_words(unshifted(self.values, shift))
+            self._words[shift] = packed_words(unshifted(self._positive, shift))
         return self._words[shift]
+
+    @cached_property
+    def _positive(self) -> np.ndarray:
+        return (self.values > 0).view(np.uint8)
 
     @cached_property
     def outlines(self) -> np.ndarray:

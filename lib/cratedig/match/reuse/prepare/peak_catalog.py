@@ -99,6 +99,8 @@ class Catalog(Protocol):
 
     def recording_peaks(self, recording: int) -> Peaks: ...
 
+    def packed_peaks(self, recording: int) -> np.ndarray: ...
+
 
 class MemoryCatalog:
     """Recordings that are in no index."""
@@ -108,13 +110,16 @@ class MemoryCatalog:
         self._recordings, self._settings = recordings, settings
 
     @cached_property
+    def _packed(self) -> list[np.ndarray]:
+        return list(map(pack, self._recordings))
+
+    @cached_property
     def _postings(self) -> Postings:
-        packed = [pack(peaks) for peaks in self._recordings]
-        return Postings.of(*sorted_postings(packed, self.timeline, self._settings), self.timeline)
+        return Postings.of(*sorted_postings(self._packed, self.timeline, self._settings), self.timeline)
 
     @cached_property
     def _strong(self) -> StrongPeaks:
-        return StrongPeaks.of(enumerate(map(pack, self._recordings)), self.timeline)
+        return StrongPeaks.of(enumerate(self._packed), self.timeline)
 
     def postings(self, hashes: np.ndarray) -> Postings:
         return self._postings
@@ -124,6 +129,9 @@ class MemoryCatalog:
 
     def recording_peaks(self, recording: int) -> Peaks:
         return self._recordings[recording]
+
+    def packed_peaks(self, recording: int) -> np.ndarray:
+        return self._packed[recording]
 
 
 def sorted_postings(

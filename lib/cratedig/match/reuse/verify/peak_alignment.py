@@ -45,12 +45,14 @@ def verify(
     """The best alignment near the seed that covers the middle of it. Its score is 0 if there is none."""
     guess = map(float, (seed.semitones, seed.tempo, seed.offset, (seed.start + seed.end) / 2))
     return Alignment(
-        *_verify(constellation, recording.seconds, recording.semitones, recording.rank, model, offset_only, *guess)
+        *best_alignment(
+            constellation, recording.seconds, recording.semitones, recording.rank, model, offset_only, *guess
+        )
     )
 
 
 @kernel
-def _verify(
+def best_alignment(
     constellation: Constellation,
     seconds: np.ndarray,
     semitones: np.ndarray,
