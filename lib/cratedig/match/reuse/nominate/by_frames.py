@@ -27,8 +27,8 @@ from cratedig.match.reuse.verify.frame_paths import interpolated
 CLEAR_DEVIATIONS = 13.0  # a line that is this far from chance is a match or near one
 SLOW_SHARE = 0.4  # of a deviation, for each of the slow patterns; about what the score gives them
 SURPRISE_SHARE = 0.1  # of a deviation, for each nat against the shift and tempo
-WEIGHED_SHARE = 0.4  # of the lines, those with the most bits, are weighed in this way
-SEEDS_GROWTH = 0.4  # the budget grows as this power of the shard's hours
+WEIGHED_SHARE = 0.4  # fitted, of a small shard's seeds: so many lines, those with the most bits, are weighed
+SEEDS_GROWTH = 0.2  # fitted: the seeds grow as this power of the shard's hours
 CELLS_SHRINKING = 0.2  # a probe looks into fewer cells as this power of the catalog's hours
 FEWEST_CELLS = 4
 
@@ -38,7 +38,10 @@ def nominate_by_frames(
 ) -> Iterator[Nominee]:
     """Each `wanted` recording that has a good line. `hours` is their length together."""
     for window in query.windows:
-        count = grown(budget.seeds, seconds=len(window) * FRAME_SECONDS, hours=hours, power=SEEDS_GROWTH)
+        least, count = (
+            grown(budget.seeds, seconds=len(window) * FRAME_SECONDS, hours=some, power=SEEDS_GROWTH)
+            for some in (0.0, hours)
+        )
         places = window.distinct(budget.repeat)
         if budget.cells:
             seeds = _patch_seeds(
@@ -48,7 +51,7 @@ def nominate_by_frames(
             seeds = seeds_of(window, places, stored.table, wanted, budget.reach, count)
         stored.fetch(seed.recording for seed in seeds)
         lines = [(line_at(window, stored.fine(seed.recording), budget.reach, seed), seed.recording) for seed in seeds]
-        for line, number in sorted(lines, reverse=True)[: math.ceil(count * WEIGHED_SHARE)]:
+        for line, number in sorted(lines, reverse=True)[: math.ceil(least * WEIGHED_SHARE)]:
             section = query.section_at((window.first + line.first) * FRAME_SECONDS)
             yield Nominee(number, section, _deviations(window, stored.fine(number), line) / CLEAR_DEVIATIONS)
 

@@ -38,8 +38,10 @@ def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget
         count = math.ceil(budget.rescored * minutes * (hours / LEAST_HOURS) ** RESCORED_GROWTH)
         nats = best.setdefault(query.section_at((start + end) / 2), np.full(len(wanted), -np.inf, np.float32))
         for constellation, weakest in zip(query.constellations, budget.weakest, strict=False):
-            probes = make_probes(constellation.peaks, start, end, weakest)
-            probes = query.without_repeats(constellation, probes) if budget.economical else probes
+            parts = query.first_passes(constellation, start, end) if budget.economical else [(start, end)]
+            if not parts:
+                continue
+            probes = _joined([make_probes(constellation.peaks, *part, weakest) for part in parts])
             collisions = collisions_of(probes, catalog.postings(probes["hash"]), query.question, budget, hours)
             work_done.update(probes=len(probes), collisions=len(collisions))
             collisions = collisions.take(np.flatnonzero(wanted[owners.take(collisions["position"] >> BLOCK_BITS)]))
@@ -55,6 +57,11 @@ def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget
     for section, nats in best.items():
         for number in np.flatnonzero(nats > -np.inf).tolist():
             yield Nominee(number, section, float(nats[number]) / CLEAR_NATS)
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """As bytes, since numpy joins records one field at a time."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype) if parts[1:] else parts[0]
 
 
 def _leading(numbers: np.ndarray, count: int) -> np.ndarray:

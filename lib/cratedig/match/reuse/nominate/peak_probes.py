@@ -53,6 +53,7 @@ PROBE = np.dtype(
 def make_probes(peaks: Peaks, start: float, end: float, weakest: float) -> np.ndarray:
     """The probes (PROBE records, in time order) anchored from `start` to `end` seconds and no weaker than `weakest`."""
     near = peaks.between(start, end + FURTHEST_TICKS * ZONE_STRETCH * TICK_SECONDS)
+    near = near[1 + near.rank / RANK_OFFSET <= weakest]  # a weaker peak is in no probe
     errors = (ERROR_HZ * STEPS_PER_SEMITONE * 12 / np.log(2)) / hertz_of(near.semitones)
     arguments = (
         ticks_of(near),

@@ -42,20 +42,28 @@ class Constellation(NamedTuple):
 
 
 def constellation_of(peaks: Peaks, reuse_share: float = REUSE_SHARE) -> Constellation:
+    return with_and_without_reuse(peaks, reuse_share)[0]
+
+
+def with_and_without_reuse(peaks: Peaks, reuse_share: float = REUSE_SHARE) -> tuple[Constellation, Constellation]:
+    """The second judges chance only from the peaks within NEAR_SECONDS."""
     hertz = hertz_of(peaks.semitones).astype(np.float32)
-    chance = _chance(peaks.seconds, peaks.semitones, hertz, np.log(peaks.rank + np.float32(RANK_OFFSET)), reuse_share)
+    chance, local = _chance(
+        peaks.seconds, peaks.semitones, hertz, np.log(peaks.rank + np.float32(RANK_OFFSET)), reuse_share
+    )
     stray = int(len(peaks) * STRAY_SHARE)
     lowest, highest = np.sort(peaks.semitones)[[stray, -1 - stray]].tolist() if len(peaks) else (0.0, 0.0)
     scale = hertz * np.float32(HERTZ_PER_SEMITONE)
-    return Constellation(peaks.seconds, peaks.semitones, peaks.rank, scale, chance, lowest, highest)
+    whole = Constellation(peaks.seconds, peaks.semitones, peaks.rank, scale, chance, lowest, highest)
+    return whole, whole._replace(chance=local)
 
 
 @kernel
 def _chance(
     seconds: np.ndarray, semitones: np.ndarray, hertz: np.ndarray, log_rank: np.ndarray, reuse_share: float
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Music reuses its notes and plays them together, so a peak on a busy pitch or instant is easy to hit."""
-    chance = np.empty(len(seconds), np.float32)
+    chance, local = np.empty(len(seconds), np.float32), np.empty(len(seconds), np.float32)
     low = high = first = last = 0
     for i in range(len(seconds)):
         while seconds[low] < seconds[i] - NEAR_SECONDS:
@@ -82,8 +90,9 @@ def _chance(
         reused = (
             reuse_share * max(0.0, float(reuse) - 1) / REUSE_HZ / max(REUSE_SECONDS, seconds[last - 1] - seconds[first])
         )
-        chance[i] = max(per_hertz / duration, reused) / LOG_RANKS * crowding
-    return chance
+        nearby, scale = per_hertz / duration, crowding / LOG_RANKS
+        chance[i], local[i] = max(nearby, reused) * scale, nearby * scale
+    return chance, local
 
 
 @kernel

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from cratedig.features.frames import Frames
-from cratedig.features.peaks import Peaks
-from cratedig.match.reuse.prepare.constellation import Constellation, constellation_of
+from cratedig.features.peaks import TICK_SECONDS, Peaks
+from cratedig.match.reuse.prepare.constellation import Constellation, constellation_of, with_and_without_reuse
 from cratedig.match.reuse.prepare.frame_window import Window, window_edges
 from cratedig.match.reuse.prepare.peak_background import BLOCK_TICKS, Background, background
 from cratedig.match.reuse.question import Question
@@ -55,13 +55,17 @@ class Query:
         every = window_edges(self.frames)
         return [Window(self.frames, *edges) for edges in every] if len(every) <= KEPT_WINDOWS else []
 
-    @cached_property
+    @property
     def constellation(self) -> Constellation:
-        return constellation_of(self.peaks)
+        return self._with_and_without_reuse[0]
+
+    @property
+    def _local_constellation(self) -> Constellation:
+        return self._with_and_without_reuse[1]
 
     @cached_property
-    def _local_constellation(self) -> Constellation:
-        return constellation_of(self.peaks, 0.0)
+    def _with_and_without_reuse(self) -> tuple[Constellation, Constellation]:
+        return with_and_without_reuse(self.peaks)
 
     @cached_property
     def reused_share(self) -> float:
@@ -81,11 +85,13 @@ class Query:
     def _background(self) -> Background:
         return background(self._local_constellation, self.ranks)
 
-    def without_repeats(self, constellation: Constellation, probes: np.ndarray) -> np.ndarray:
-        """The background is the same on every pass of a loop, so the probes of one pass will do."""
+    def first_passes(self, constellation: Constellation, start: float, end: float) -> list[tuple[float, float]]:
+        """The parts of these seconds that need looking up. The background is the same on every pass of a loop."""
         if constellation is self.constellation:
-            return probes
-        return probes.take(np.flatnonzero(self._background.distinct.take(probes["tick"] // BLOCK_TICKS, mode="clip")))
+            return [(start, end)]
+        edges = np.flatnonzero(np.diff(self._background.distinct, prepend=False, append=False)).reshape(-1, 2)
+        runs = (edges * BLOCK_TICKS * TICK_SECONDS).clip(start, end).tolist()
+        return [(first, last) for first, last in runs if first < last]
 
     @cached_property
     def by_pitch(self) -> tuple[np.ndarray, np.ndarray]:
