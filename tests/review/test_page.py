@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -14,11 +15,12 @@ from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
 from cratedig.index.verdicts import VerdictLog
+from cratedig.review.desk import Remark
 from cratedig.review.server import review_app
 from tests.browser import open_page  # noqa: F401
 from tests.crates import name_of
 from tests.pages import ARABIC, PATIENCE_MS, PHONE, lefts, until
-from tests.reviewing import HOSTILE, desk_of, exported, make_crate, row, verdicts_in, write_results
+from tests.reviewing import HOSTILE, desk_of, exported, listed, make_crate, row, verdicts_in, write_results
 
 OTHER = "Café; other.flac"
 # The page's timers from this length on run only when the test says so, however slow the machine.
@@ -267,6 +269,23 @@ def test_two_reviewers_on_s3_are_told_of_each_other(review, bucket):
     assert verdicts_in(root)["third.flac", "song.flac"] == "rejected"
 
 
+def test_withdraw_on_a_stale_page_leaves_the_other_reviewers_verdict(review, root):
+    alice = review(root)
+    alice.rules("c")
+    alice.sees("Other")
+    with alice.page.expect_response(
+        lambda answer: re.search(r"/pairs/\d+$", answer.url) and "third.flac" in answer.text()
+    ):
+        alice.press("ArrowLeft")
+    with desk_of(root, reviewer="bob") as bob:
+        pair = listed(bob)["third"]
+        bob.remark(pair["id"], Remark("rejected", overrules=(pair["opinions"][0]["id"],)))
+    expect(alice["#claim .badge"]).to_have_text(["confirmed by you"])
+    alice.press("w")
+    expect(alice["#claim .badge"]).to_have_text(["rejected by bob"])
+    assert verdicts_in(root) == {("third.flac", "song.flac"): "rejected"}
+
+
 def test_a_pair_is_found_by_its_id_shows_its_owners_and_seconds_and_is_marked_licensed(review, root, tmp_path):
     used = {"seconds_used": 12.34, "share_of_query": 0.062, "share_of_track": 0.5, "chance": 0.0, "audio": "confirmed"}
     whose = {"query_id": "NEW-1", "query_owner": "Night <i>Shift", "id": "OLD-7", "isrc": "USAAA7100001"}
@@ -284,8 +303,16 @@ def test_a_pair_is_found_by_its_id_shows_its_owners_and_seconds_and_is_marked_li
             "audio check: the very recording",
         ]
     )
-    user.rules("l")
-    expect(user["#claim .badge"]).to_have_text("licensed by you")
+    for key, verdict, claim in (
+        ("r", "reversed", "is sampled by"),
+        ("p", "replayed", "replays"),
+        ("c", "confirmed", "samples"),
+    ):
+        user.rules(key)
+        expect(user["#claim .badge"]).to_have_text(f"{verdict} by you")
+        user.rules("l")
+        expect(user["#claim .badge"]).to_have_text("licensed by you")
+        expect(user["#claim > span"]).to_have_text(claim)
     assert user.page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
     user["[name=text]"].fill("")
     user.page.select_option("[name=verdict]", "licensed")

@@ -6,17 +6,24 @@ const CLAIMS = {
   shared_source: "shares a source with",
   duplicate: "is the same recording as",
 };
-const RULED_CLAIMS = { confirmed: "samples", licensed: "samples", replayed: "replays", reversed: "is sampled by" };
+const RULED_CLAIMS = { confirmed: "samples", replayed: "replays", reversed: "is sampled by" };
 const VERDICTS = ["confirmed", "reversed", "licensed", "replayed", "rejected"];
 
 const all = (selector) => [...document.querySelectorAll(selector)];
 const relationName = (relation) => relation.replaceAll("_", " ");
 const isSampling = (relation) => relation === "samples" || relation === "undirected";
 // Confirming a relation that has no direction leaves it as it is.
-const isRuledSampling = (pair) => !["confirmed", "licensed"].includes(pair.verdict) || isSampling(pair.ruledRelation);
+const isRuledSampling = (pair) => pair.verdict !== "confirmed" || isSampling(pair.ruledRelation);
 const foundClaimOf = (pair) => (pair.match ? (CLAIMS[pair.relation] ?? relationName(pair.relation)) : "resembles");
-const claimOf = (pair) => (isRuledSampling(pair) && RULED_CLAIMS[pair.verdict]) || foundClaimOf(pair);
+const ruledClaimOf = (pair) => isRuledSampling(pair) && RULED_CLAIMS[pair.verdict];
+const claimOf = (pair) => (pair.verdict === "licensed" ? licensedClaimOf(pair) : ruledClaimOf(pair)) || foundClaimOf(pair);
 const opinionWords = (opinions) => opinions.flatMap(({ reviewer, verdict }) => [", ", `${verdict} by `, named(reviewer)]).slice(1);
+
+// A licence keeps the direction and the relation of the verdict that it follows.
+function licensedClaimOf({ ruledRelation, isRuledTurned }) {
+  if (ruledRelation === "replayed") return isRuledTurned ? "is replayed by" : RULED_CLAIMS.replayed;
+  return isSampling(ruledRelation) && RULED_CLAIMS[isRuledTurned ? "reversed" : "confirmed"];
+}
 
 // `kind` is a verdict, "disputed" or "candidate", and chooses the colour.
 function badge(kind, ...words) {
