@@ -91,6 +91,7 @@ def test_no_sheet_says_that_a_song_is_cleared(decision, said):
     text = text.partition("</style>")[2]
     assert said in text and "grants no right" in text
     assert not re.search(r"\b(clear(ed)?|safe|approved|None)\b", text)
+    assert ("All 300 tracks" in text) == (decision not in ("unreadable", "failed"))
     assert ("No match" in text) == (decision == "no_match")
 
 
