@@ -19,6 +19,12 @@ INVERTED_NOW = 30.0
 HALF_POWER = 0.5**0.5
 
 
+class MeasuredChunk(Chunk):
+    """A chunk whose products were needed earlier, and so cost `Downmix` nothing."""
+
+    products: tuple[float, float]  # left × left + right × right, and left × right
+
+
 class Downmix:
     """The sum of left and right, which does not cancel when one of them is inverted."""
 
@@ -29,11 +35,13 @@ class Downmix:
         if len(chunk.channels) == 1:
             return 2 * chunk.channels[0]
         left, right = to_stereo(chunk)
-        return left - right if self._is_inverted(left, right) else left + right
+        if isinstance(chunk, MeasuredChunk):
+            total, shared = chunk.products
+        else:
+            total, shared = float(left @ left + right @ right), float(left @ right)
+        return left - right if self._is_inverted(total + 2 * shared, total - 2 * shared) else left + right
 
-    def _is_inverted(self, left: np.ndarray, right: np.ndarray) -> bool:
-        total, shared = float(left @ left + right @ right), 2 * float(left @ right)
-        sum_energy, difference_energy = total + shared, total - shared
+    def _is_inverted(self, sum_energy: float, difference_energy: float) -> bool:
         self._sum_energy += sum_energy
         self._difference_energy += difference_energy
         if max(sum_energy, difference_energy) > INVERTED_NOW * min(sum_energy, difference_energy):

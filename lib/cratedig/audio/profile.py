@@ -11,14 +11,16 @@ import msgspec
 import numpy as np
 
 from cratedig.audio.chunks import Chunk
-from cratedig.audio.mixing import to_stereo
+from cratedig.audio.mixing import MeasuredChunk, to_stereo
 
 BAND_HZ = 250.0  # chosen: the width of a band of the spectrum
-WINDOW = 1024  # samples; chosen. One window is transformed for each second, which is 2% of a CD's samples.
-OPENING_SECONDS = 2  # chosen: these have more windows, so that a one-shot has a spectrum
-OPENING_WINDOWS = 10  # a second; chosen
+WINDOW = 1024  # samples; chosen
+# The spectrum is of a few windows, whose steps grow with the time. So a one-shot has several, and a song about 70.
+SHORTEST_STEP_SECONDS = 0.1  # chosen
+STEP_SHARE = 0.12  # of the time so far; chosen
+LONGEST_STEP_SECONDS = 6.0  # chosen
 WINDOWS_AT_ONCE = 64  # chosen to hide the cost of a call
-STEPS = 100  # balance and width are stored in hundredths
+STEPS = 100  # width, and the square root of balance, are stored in hundredths
 RANGE_DB = 120  # levels are stored in whole decibels, down to this far under the highest
 DEAD_DB = -45.0  # chosen: under the loudest channel, where only hum and crosstalk lie
 HANN = np.hanning(WINDOW).astype(np.float32)
@@ -37,48 +39,51 @@ class ProfileMeter:
 
     def __init__(self) -> None:
         self._seconds = 0.0
-        self._products: list[list[float]] = []  # for each second: left × left, right × right and left × right
+        self._next_window = 0.0
+        # Of each piece of a second: its number, left × left, right × right and left × right.
+        self._pieces: list[tuple[int, float, float, float]] = []
         self._energies: dict[int, float] = {}  # of each channel of a file with more than two
         self._windows: dict[int, list[np.ndarray]] = {}  # by sample rate
         self._powers = np.zeros(1)
 
     def listening_to(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        for chunk in chunks:
-            self._add(chunk)
-            yield chunk
+        return map(self._measured, chunks)
 
     def packed(self) -> bytes:
         """About two bytes for each second."""
         for rate in list(self._windows):
             self._transform(rate)
-        left, right, both = np.array(self._products).T
+        seconds, *products = np.array(self._pieces).T
+        left, right, both = (np.bincount(seconds.astype(int), values) for values in products)
         total = np.maximum(left + right, np.finfo(float).tiny)
         width = np.sqrt(np.clip(0.5 - both / total, 0, 1))
-        rows = _decibels(total), STEPS * (right - left) / total, STEPS * width, _decibels(self._powers)
+        balance = np.sign(right - left) * np.sqrt(np.abs(right - left) / total)  # most music lies near the centre
+        rows = _decibels(total), STEPS * balance, STEPS * width, _decibels(self._powers)
         channels = int((_decibels(np.array([0.0, *self._energies.values()])) > DEAD_DB).sum()) if self._energies else 0
         return zlib.compress(msgspec.msgpack.encode([channels, *(np.rint(row).astype("i1").tobytes() for row in rows)]))
 
-    def _add(self, chunk: Chunk) -> None:
-        count, rate = len(chunk.channels), chunk.rate
+    def _measured(self, chunk: Chunk) -> Chunk:
+        count, rate, length = len(chunk.channels), chunk.rate, chunk.length
         left, right = to_stereo(chunk) if count > 1 else (chunk.channels[0],) * 2
         for number, samples in enumerate(chunk.channels if count > 2 else ()):
             self._energies[number] = self._energies.get(number, 0.0) + float(samples @ samples)
-        position, first = round(self._seconds * rate), 0
-        self._seconds += chunk.length / rate
-        while first < chunk.length:
+        position, first, total, shared = round(self._seconds * rate), 0, 0.0, 0.0
+        self._seconds += length / rate
+        while first < length:
             second, within = divmod(position + first, rate)
-            last = first + rate - within
-            if second >= len(self._products):
-                self._products.append([0.0, 0.0, 0.0])
-            step = rate // OPENING_WINDOWS if second < OPENING_SECONDS else rate
-            for start in range(first + -within % step, min(last, chunk.length), step):
-                self._add_window(left, right, max(0, min(start, chunk.length - WINDOW)), rate)
-            one, other, sums = left[first:last], right[first:last], self._products[-1]
-            own = float(one.dot(one)) / rate
-            sums[0] += own
-            sums[1] += float(other.dot(other)) / rate if count > 1 else own
-            sums[2] += float(one.dot(other)) / rate if count > 1 else own
-            first = last
+            one, other = left[first : first + rate - within], right[first : first + rate - within]
+            own = float(one.dot(one))
+            others, both = (float(other.dot(other)), float(one.dot(other))) if count > 1 else (own, own)
+            self._pieces.append((second, own / rate, others / rate, both / rate))
+            first, total, shared = first + len(one), total + own + others, shared + both
+        while self._next_window < self._seconds:
+            self._add_window(
+                left, right, max(0, min(round(self._next_window * rate) - position, length - WINDOW)), rate
+            )
+            self._next_window += min(max(SHORTEST_STEP_SECONDS, STEP_SHARE * self._next_window), LONGEST_STEP_SECONDS)
+        measured = MeasuredChunk(*chunk)
+        measured.products = total, shared
+        return measured
 
     def _add_window(self, left: np.ndarray, right: np.ndarray, first: int, rate: int) -> None:
         window = np.zeros(WINDOW, np.complex64)  # one transform serves both channels
@@ -100,7 +105,7 @@ class ProfileMeter:
 def unpack_profile(packed: bytes) -> Profile:
     channels, *rows = msgspec.msgpack.decode(zlib.decompress(packed))
     decibels, balance, width, spectrum = (np.frombuffer(row, "i1").astype(float) for row in rows)
-    return Profile(channels, decibels, balance / STEPS, width / STEPS, spectrum)
+    return Profile(channels, decibels, balance * np.abs(balance) / STEPS**2, width / STEPS, spectrum)
 
 
 def _decibels(powers: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from cratedig import storage
-from cratedig.audio.decode import check_size, open_audio
+from cratedig.audio.decode import Audio, check_size, open_audio
 from cratedig.audio.tags import Texts
 from cratedig.errors import UnusableAudioError
 from cratedig.features import packing
@@ -60,11 +60,15 @@ def analyse(
     meter: LevelMeter | None = None,
 ) -> Analysis:
     with open_audio(path, rate=SAMPLE_RATE, limits=limits) as audio:
-        blocks = meter.listening_to(audio.blocks()) if meter else audio.blocks()
-        if with_frames:
-            peaks, frames = find_peaks_and_frames(blocks, fingerprint)
-        else:
-            peaks, frames = find_peaks(blocks, fingerprint), Frames.join([])
+        return _analysis(audio, fingerprint, with_frames, meter)
+
+
+def _analysis(audio: Audio, fingerprint: FingerprintSettings, with_frames: bool, meter: LevelMeter | None) -> Analysis:
+    blocks = meter.listening_to(audio.blocks()) if meter else audio.blocks()
+    if with_frames:
+        peaks, frames = find_peaks_and_frames(blocks, fingerprint)
+    else:
+        peaks, frames = find_peaks(blocks, fingerprint), Frames.join([])
     if not len(peaks):
         raise UnusableAudioError("silent: nothing in it changes, or rises above the noise floor")
     return Analysis(peaks, frames, audio.seconds, audio.texts)
@@ -76,13 +80,13 @@ def fingerprint_track(
     """A row of schema.DESCRIBED, and the features. Raises UnusableAudioError or StorageError."""
     with audio_file(info, catalog.limits) as path:
         meter = LevelMeter()
-        peaks, frames, seconds, texts = analyse(
-            path, catalog.fingerprint, catalog.limits, with_frames=True, meter=meter
-        )
+        with open_audio(path, rate=SAMPLE_RATE, limits=catalog.limits, profiled=True) as audio:
+            peaks, frames, seconds, texts = _analysis(audio, catalog.fingerprint, True, meter)
         extras = _read_extras(path, catalog.extras, catalog.limits)
     packed = packing.pack(peaks)
     labels = label_track(info.uri, seconds, texts, catalog.code_page, tally)
-    row = {"seconds": seconds, **labels, "digest": packing.digest(packed), "levels": meter.packed()}
+    row = {"seconds": seconds, **labels, "digest": packing.digest(packed)}
+    row |= {"levels": meter.packed(), "profile": audio.profile}
     minhash = signature(peaks, catalog.gridhash).tolist()
     return row, Recording(packed.tobytes(), minhash, extras, frames.fine.tobytes(), frames.outlines.tobytes())
 

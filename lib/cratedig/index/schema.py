@@ -8,8 +8,9 @@ OBJECT = pa.schema({"uri": pa.string(), "size": pa.int64(), "version": pa.string
 # Null where they do not apply, and in a shard of format 1.
 LABELS = pa.schema({"songs": pa.string(), "code_page": pa.string()})
 LEVELS = pa.field("levels", pa.binary())
+PROFILE = pa.field("profile", pa.binary())  # null in formats 1 and 2
 # What is known of a track before it has a place in a shard.
-DESCRIBED = pa.schema([*OBJECT, ("seconds", pa.float64()), *TAGS, ("digest", pa.int64()), *LABELS, LEVELS])
+DESCRIBED = pa.schema([*OBJECT, ("seconds", pa.float64()), *TAGS, ("digest", pa.int64()), *LABELS, LEVELS, PROFILE])
 TRACKS = pa.schema(
     [
         *DESCRIBED,

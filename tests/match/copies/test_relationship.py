@@ -44,7 +44,7 @@ def test_a_lossy_encoding_alone_is_no_difference(tmp_path, suffix):
     relationship = judge(heard(encoded(SONG / 3, tmp_path / f"a.{suffix}")), heard(SONG))
     assert (relationship.kind, describe(relationship), relationship.overlap) == (
         Kind.SAME_AUDIO,
-        "exact copy",
+        "same music",
         pytest.approx(1, 0.01),
     )
 
@@ -54,7 +54,7 @@ def test_the_dither_of_a_pause_is_no_difference():
         np.concatenate([dither(5, seed), cut(SONG, 0, 20), dither(4, seed + 2), cut(SONG, 20, 40), dither(9, seed + 4)])
         for seed in (0, 1)
     )
-    assert describe(judge(heard(one), heard(other))) == "exact copy"
+    assert describe(judge(heard(one), heard(other))) == "same music"
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,8 @@ def test_an_altered_copy_says_where_it_differs(tmp_path, alter, seconds):
     starts = [1, 12, 27]
     copy = heard(encoded(alter(SONG, starts, seconds), tmp_path / "a.mp3"))
     for relationship in (judge(copy, heard(SONG)), judge(heard(SONG), copy)):
-        assert (relationship.kind, len(relationship.stretches)) == (Kind.ALTERED, 1)
+        assert (relationship.kind, len(relationship.stretches)) == (Kind.ALTERED, 3 if seconds > 3 else 1)
+        assert relationship.overlap == pytest.approx(1 - 3 * seconds / 40, abs=0.05)
         assert np.mean(relationship.differences, axis=1) == pytest.approx(np.add(starts, seconds / 2), abs=0.6)
         assert describe(relationship).startswith("differs at ")
 

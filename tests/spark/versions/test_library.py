@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soundfile
 
 import cratedig
 import cratedig.spark
@@ -29,10 +30,25 @@ def test_duplicates_at_other_speeds_with_differences_and_of_one_shots(spark, tmp
     for name, samples in {"kick": hit(55, 0.35), "bell": hit(560, 0.9)}.items():
         put(tmp_path / f"music/{name}-a.wav", samples)
         put(tmp_path / f"music/{name}-b.flac", samples)
+    stereo = np.c_[music(8) + music(9) / 2, music(8) / 2 + music(9)] / 2
+    for name, samples in {
+        "a": np.c_[0 * stereo[:, 0], stereo.mean(axis=1)],
+        "b": stereo,
+        "c": stereo.mean(axis=1),
+    }.items():
+        soundfile.write(tmp_path / f"music/transfer-{name}.wav", samples, RATE, "FLOAT")
     put(tmp_path / "music/alone.wav", hit(310, 0.4))
 
     rows = cratedig.spark.duplicates(spark, add_tracks(tmp_path / "index", [tmp_path / "music"])).collect()
 
+    transfers = {name_of(row.query)[9] + name_of(row.track)[9]: row.note for row in rows if "transfer-" in row.query}
+    best = tmp_path / "music/transfer-b.wav"
+    assert transfers == {
+        "ab": "same music; query has a dead left channel, track is stereo; best to keep: the track",
+        "ac": f"same music; query has a dead left channel, track is mono; best to keep: {best}",
+        "bc": "same music; query is stereo, track is mono; best to keep: the query",
+    }
+    rows = [row for row in rows if "transfer-" not in row.query]
     pairs = sorted((name_of(row.query).split(".")[0], name_of(row.track).split(".")[0]) for row in rows)
     assert pairs == [(f"{name}-a", f"{name}-b") for name in ("0", "1", "2", "bell", "clean", "kick")]
     found = {name_of(row.query).split("-")[0]: row for row in rows}

@@ -6,6 +6,7 @@ from the other than elsewhere in the pair.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,9 @@ EDGE_SECONDS = 0.35
 # One copy has a dropout if the other is loud for this many frames on either side.
 DROPOUT_REACH = 2
 WAKE_SECONDS, JOINED_SECONDS = 1.0, 0.6
-# Lossy copies miss less than this share of each other's stronger peaks.
-MOST_MISSING_IN_A_COPY = 0.25
+# Shares of each other's stronger peaks that two copies miss. Another song 14 dB down takes about 0.2.
+MOST_MISSING_IN_A_COPY = 0.15  # fitted: codecs at 32 kbit/s take up to 0.09
+MOST_MISSING_IF_CLOSE = 0.06  # fitted: moving the frames by half a hop takes up to 0.055
 
 
 @dataclass(frozen=True)
@@ -84,13 +86,27 @@ def find_differences(one: Copy, other: Copy, start: float, end: float) -> list[S
     dropouts = joined([*_dropouts(one, other, start, end), *_dropouts(other, one, start, end)])
     if not dropouts and all(strength < 1 for strength, _ in runs):
         return []
-    return joined([*dropouts, *(span for _, span in runs if not _is_beside(span, dropouts))])
+    return joined([*dropouts, *(span for _, span in runs if not is_beside(span, dropouts))])
 
 
-def differs_throughout(one: Copy, other: Copy, start: float, end: float) -> bool:
-    """As under steady noise or a quiet voice, which raise what counts as usual."""
-    sides = (_missing(a, b, start, end, STRONG_PEAKS)[1] for a, b in ((one, other), (other, one)))
-    return any(missing.sum() > MOST_MISSING_IN_A_COPY * len(missing) + np.sqrt(len(missing)) for missing in sides)
+class Likeness(IntEnum):
+    """How alike two copies are away from any one place, as steady noise or a quiet voice changes it."""
+
+    CLOSE = 0  # no further apart than a good codec leaves them
+    SLIGHTLY_APART = 1  # by a poor codec, or by something faint under the music
+    APART = 2
+
+
+def likeness(one: Copy, other: Copy, spans: list[Span]) -> Likeness:
+    """Over these spans of the clock that both are on."""
+    worst = Likeness.CLOSE
+    for ours, theirs in ((one, other), (other, one)):
+        missing = np.concatenate([_missing(ours, theirs, *span, STRONG_PEAKS)[1] for span in spans])
+        if missing.sum() > MOST_MISSING_IN_A_COPY * len(missing) + np.sqrt(len(missing)):
+            return Likeness.APART
+        if not len(missing) or missing.mean() > MOST_MISSING_IF_CLOSE:
+            worst = Likeness.SLIGHTLY_APART
+    return worst
 
 
 def joined(spans: Iterable[Span]) -> list[Span]:
@@ -103,9 +119,9 @@ def joined(spans: Iterable[Span]) -> list[Span]:
     return whole
 
 
-def _is_beside(span: Span, dropouts: list[Span]) -> bool:
-    """Whether a dropout accounts for the span. Weak peaks rise in rank around a gap, and so seem new."""
-    return any(start - WAKE_SECONDS <= span[0] and span[1] <= end + WAKE_SECONDS for start, end in dropouts)
+def is_beside(span: Span, gaps: list[Span]) -> bool:
+    """Whether a gap or a cut accounts for the span. Weak peaks rise in rank around one, and so seem new."""
+    return any(start - WAKE_SECONDS <= span[0] and span[1] <= end + WAKE_SECONDS for start, end in gaps)
 
 
 def _missing(one: Copy, other: Copy, start: float, end: float, check: _Check) -> tuple[Peaks, np.ndarray]:

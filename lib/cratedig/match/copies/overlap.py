@@ -5,8 +5,10 @@ A stretch is shared if most of each track's strong peaks are in the other one. A
 that plays the other under new parts.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -19,7 +21,9 @@ STRONG_RANKS = 5
 # A copy off the radio has no bass. Only the peaks within so many semitones of the other's band are asked for.
 STRAY_SHARE, BAND_MARGIN = 0.02, 1.0
 VOTE_TICKS = 4
-MOST_OFFSETS = 24  # one for each cut of an edit, and some for the bars that a song repeats
+# One offset is tried for each cut of an edit, and some for the bars that a song repeats.
+OFFSETS_AT_ONCE = 24  # chosen
+GOOD_SHARE = 0.5  # chosen: if so many of them gave a stretch, the edit may have more cuts, and as many again are tried
 # Copies have over 0.85 of each other's strong peaks, a track under as loud a one about 0.4, and strangers under 0.1.
 BREAK_EVEN = 0.5
 LEAST_AGREEMENT = 0.75
@@ -46,40 +50,52 @@ class Shared:
     def seconds(self) -> float:
         return self.query_end - self.query_start
 
+    @property
+    def track_span(self) -> tuple[float, float]:
+        return self.query_start + self.offset, self.query_end + self.offset
+
 
 def find_shared(
     query: Peaks, track: Peaks, query_seconds: float, track_seconds: float, speed: Speed | None = None
 ) -> list[Shared]:
     """In the query's order. No moment of either track is in two of them. `speed` has been applied to the track."""
     near, agreement = (
-        (_far_tolerance(speed), FAR_AGREEMENT) if speed and speed.is_far else (Tolerance(), LEAST_AGREEMENT)
+        (far_tolerance(speed), FAR_AGREEMENT) if speed and speed.is_far else (Tolerance(), LEAST_AGREEMENT)
     )
     ours, theirs = _Side(query, track), _Side(track, query)
     stretches: list[Shared] = []
     shortest = min(SHORTEST_SECONDS, query_seconds / 2, track_seconds / 2)
-    trials = [_Trial(ours, theirs, offset, near, agreement) for offset in _likely_offsets(query, track)]
-    while trials:
-        runs = [trial.best_run(stretches, shortest) for trial in trials]
-        trials = [trial for trial, run in zip(trials, runs, strict=True) if run]
-        if trials:
-            stretches.append(max(filter(None, runs), key=lambda run: run[0])[1])
+    offsets, tried = _likely_offsets(query, track), 0
+    while len(stretches) >= GOOD_SHARE * tried and (some := list(islice(offsets, OFFSETS_AT_ONCE))):
+        trials, tried = [_Trial(ours, theirs, offset, near, agreement) for offset in some], tried + len(some)
+        while trials:
+            runs = [trial.best_run(stretches, shortest) for trial in trials]
+            trials = [trial for trial, run in zip(trials, runs, strict=True) if run]
+            if trials:
+                stretches.append(max(filter(None, runs), key=lambda run: run[0])[1])
     stretches.sort(key=lambda stretch: stretch.query_start)
     return [_snapped(stretch, stretches, query_seconds, track_seconds) for stretch in stretches]
 
 
 def has_added_parts(query: Peaks, track: Peaks, stretches: list[Shared], speed: Speed) -> bool:
     """Whether one of two tracks at a far speed lacks more of the other's peaks than the speed explains."""
-    ours, theirs, near = _Side(query, track), _Side(track, query), _far_tolerance(speed)
+    forth, back = loose_agreement(query, track, stretches, speed)
+    return bool(abs(forth - back - LEAD_PER_OCTAVE * np.log2(speed.tempo)) > MOST_LEAD)
+
+
+def loose_agreement(query: Peaks, track: Peaks, stretches: list[Shared], speed: Speed) -> tuple[float, float]:
+    """The shares of the query's strong peaks and of the track's that the other has, within FAR_TOLERANCE."""
+    ours, theirs, near = _Side(query, track), _Side(track, query), far_tolerance(speed)
     counts = np.zeros(4)
     for stretch in stretches:
         trial = _Trial(ours, theirs, stretch.offset, near, FAR_AGREEMENT)
         within = slice(*np.searchsorted(trial.seconds, [stretch.query_start, stretch.query_end]))
         counts += np.bincount(2 * trial.is_ours[within] + trial.found[within], minlength=4)
     back, forth = counts[1::2] / np.maximum(1, counts[::2] + counts[1::2])
-    return bool(abs(forth - back - LEAD_PER_OCTAVE * np.log2(speed.tempo)) > MOST_LEAD)
+    return forth, back
 
 
-def _far_tolerance(speed: Speed) -> Tolerance:
+def far_tolerance(speed: Speed) -> Tolerance:
     slower, higher = max(1, 1 / speed.tempo), max(1, 2 ** (speed.semitones / 12))
     return Tolerance(FAR_TOLERANCE.seconds * slower, FAR_TOLERANCE.hertz * higher)
 
@@ -134,19 +150,17 @@ class _Trial:
         return bool(found.sum() > expected - np.sqrt(expected * (1 - self.agreement)))
 
 
-def _likely_offsets(query: Peaks, track: Peaks) -> list[float]:
+def _likely_offsets(query: Peaks, track: Peaks) -> Iterator[float]:
     """By how many seconds the track may be later, most votes first."""
     (our_keys, our_ticks), (their_keys, their_ticks) = _landmarks(query), _landmarks(track)
     here, there = equal_keys(our_keys, their_keys)
     lags = np.sort(their_ticks[there] - our_ticks[here])
     begins, ends = np.searchsorted(lags, lags - VOTE_TICKS), np.searchsorted(lags, lags + VOTE_TICKS, "right")
     votes = ends - begins
-    offsets: list[float] = []
-    while len(offsets) < MOST_OFFSETS and votes.any():
+    while votes.any():
         best = votes.argmax()
-        offsets.append(float(np.median(lags[begins[best] : ends[best]])) * TICK_SECONDS)
+        yield float(np.median(lags[begins[best] : ends[best]])) * TICK_SECONDS
         votes[slice(*np.searchsorted(lags, lags[best] + np.array([-2, 2]) * VOTE_TICKS + [0, 1]))] = 0
-    return offsets
 
 
 def _landmarks(peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,38 @@
 """How two recordings relate, if they share audio untouched. It is the one judgement of "the same recording"."""
 
+from bisect import bisect
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from cratedig.features.levels import unpack_levels
 from cratedig.features.peaks import Peaks
-from cratedig.match.copies.differences import EDGE_SECONDS, Copy, Span, differs_throughout, find_differences, joined
-from cratedig.match.copies.overlap import FEWEST_PEAKS, SHORTEST_SECONDS, Shared, find_shared, has_added_parts
+from cratedig.match.copies.differences import (
+    EDGE_SECONDS,
+    WAKE_SECONDS,
+    Copy,
+    Likeness,
+    Span,
+    find_differences,
+    is_beside,
+    joined,
+    likeness,
+)
+from cratedig.match.copies.overlap import (
+    BREAK_EVEN,
+    FEWEST_PEAKS,
+    LEAST_AGREEMENT,
+    SHORTEST_SECONDS,
+    Shared,
+    find_shared,
+    has_added_parts,
+    loose_agreement,
+)
+from cratedig.match.copies.silence import find_sound, muted_in_pauses, sounding_seconds
 from cratedig.match.copies.speed import Speed, find_speed
 from cratedig.settings.versions import DuplicateSettings
 
@@ -24,7 +48,7 @@ UNCUT_SHARE = 0.9  # of the shorter one: if this plays in one piece it is held w
 
 
 class Kind(StrEnum):
-    SAME_AUDIO = "same audio"
+    SAME_AUDIO = "same audio"  # as far as the peaks tell; quality.py compares the rest
     ALTERED = "altered"  # the same recording with differences, or with other ends
     OTHER_SPEED = "other speed"
     EDIT = "edit"
@@ -60,10 +84,11 @@ class Relationship:
     speed: Speed
     stretches: list[Stretch]  # in the query's order
     differences: list[Span]  # in the query's seconds
-    differs_throughout: bool
-    shared_seconds: float  # of the query
-    overlap: float  # the share of the longer one that both have
-    longer_seconds: float  # by how much the track is, at the query's speed
+    likeness: Likeness
+    shared_seconds: float  # of the query's sound, less what differs
+    overlap: float  # the share of the longer one's sound that both have
+    longer_seconds: float  # by how much the track's sound is, at the query's speed
+    more_silence: float = 0.0  # the seconds that the track has, likewise
 
     @property
     def is_plain_copy(self) -> bool:
@@ -71,42 +96,60 @@ class Relationship:
         return self.kind is Kind.SAME_AUDIO
 
 
+class _Extent(NamedTuple):
+    """Seconds of one recording's sound."""
+
+    whole: float
+    shared: float
+    outside: float  # of the parts in which the two run side by side
+
+    @property
+    def share(self) -> float:
+        return min(1.0, self.shared / self.whole) if self.whole else 0.0
+
+
 def judge(
     query: Heard, track: Heard, *, min_overlap: float = DuplicateSettings().min_overlap, near: Speed | None = None
 ) -> Relationship | None:
-    """None if they share no stretch. Duplicates share `min_overlap` of the longer one's sound, or an edit spans it."""
+    """None if they share no stretch. Duplicates share `min_overlap` of the longer one's sound, or an edit spans it.
+
+    Any speed and pitch from half to twice the track's is found. Knowing one that it is `near` saves some time.
+    """
     if _is_identical(query, track):
         whole = Stretch(0.0, query.seconds, 0.0, track.seconds)
-        return Relationship(Kind.SAME_AUDIO, Speed(), [whole], [], False, query.seconds, 1.0, 0.0)
+        return Relationship(Kind.SAME_AUDIO, Speed(), [whole], [], Likeness.CLOSE, query.seconds, 1.0, 0.0)
     speed = find_speed(query.peaks, track.peaks, near)
     ours = Copy(query.peaks, unpack_levels(query.levels))
     theirs = Copy(speed.applied_to(track.peaks), unpack_levels(track.levels), tempo=speed.tempo)
-    lengths = query.seconds, track.seconds / speed.tempo
-    if not (pieces := find_shared(ours.peaks, theirs.peaks, *lengths, speed)):
+    lengths, sounds = (query.seconds, track.seconds / speed.tempo), (find_sound(ours), find_sound(theirs))
+    peaks = muted_in_pauses(ours.peaks, sounds[0]), muted_in_pauses(theirs.peaks, sounds[1])
+    if not (pieces := find_shared(*peaks, *lengths, speed)):
         return None
     pieces, other_ends = _with_ends(pieces, ours, theirs, *lengths)
     parts = _unbroken(pieces)
-    aligned = [
-        (theirs.earlier_by(piece.offset), piece.query_start, piece.query_end) for part in parts for piece in part
-    ]
-    differences = joined([*other_ends, *(span for one in aligned for span in find_differences(ours, *one))])
-    throughout = differs_throughout(ours, *max(aligned, key=lambda one: one[2] - one[1]))
-    if speed.is_far:  # too many peaks have moved to tell more than a long difference
-        differences, throughout = [span for span in differences if span[1] - span[0] >= SHORTEST_SECONDS], False
-    stretches = [_stretch(part, speed.tempo) for part in parts]
-    shared = sum(stretch.query_end - stretch.query_start for stretch in stretches)
-    kind = _kind_by_extent(pieces, stretches, shared, _sounding(ours), _sounding(theirs), min_overlap)
+    pieces = [piece for part in parts for piece in part]
+    differences = _differences(parts, ours, theirs, lengths)
+    if speed != Speed():
+        differences = [span for span in differences if _outlives_speed(span, pieces, peaks, speed)]
+    same = _without(pieces, differences)
+    if not (stretches := [_stretch(run, speed.tempo) for part in parts for run in _runs(part, _long(differences))]):
+        return None
+    differences = joined([*other_ends, *differences, *_replaced_between(parts, *sounds)])
+    extents = _extent(sounds[0], pieces, same, in_track=False), _extent(sounds[1], pieces, same, in_track=True)
+    alike = Likeness.SLIGHTLY_APART if speed.is_far else _likeness(same or pieces, ours, theirs)
+    kind = _kind_by_extent(parts, *extents, min_overlap)
     if speed.is_far and (
-        max(lengths[0], track.seconds) < SHORTEST_SONG_SECONDS
-        or has_added_parts(ours.peaks, theirs.peaks, [piece for part in parts for piece in part], speed)
+        max(query.seconds, track.seconds) < SHORTEST_SONG_SECONDS or has_added_parts(*peaks, pieces, speed)
     ):
         kind = Kind.OVERLAP  # a repitched loop is a sample, and so is a repitched song under new parts
+    is_whole = not differences and max(extent.outside for extent in extents) < SAME_SECONDS
     if kind is Kind.ALTERED and speed != Speed():
         kind = Kind.OTHER_SPEED
-    elif kind is Kind.ALTERED and not differences and not throughout and max(lengths) - shared < SAME_SECONDS:
+    elif kind is Kind.ALTERED and is_whole and alike is not Likeness.APART:
         kind = Kind.SAME_AUDIO
-    overlap = min(1.0, shared / max(lengths))
-    return Relationship(kind, speed, stretches, differences, throughout, shared, overlap, lengths[1] - lengths[0])
+    overlap, longer = min(extent.share for extent in extents), extents[1].outside - extents[0].outside
+    silence = lengths[1] - lengths[0] - longer
+    return Relationship(kind, speed, stretches, differences, alike, extents[0].shared, overlap, longer, silence)
 
 
 def _is_identical(query: Heard, track: Heard) -> bool:
@@ -155,27 +198,90 @@ def _stretch(part: list[Shared], tempo: float) -> Stretch:
     return Stretch(first.query_start, last.query_end, track_start * tempo, track_end * tempo)
 
 
-def _sounding(copy: Copy) -> float:
-    """Silence at the ends does not make another recording, however short the sound."""
-    return float(np.ptp(audible.seconds)) if len(audible := copy.audible()) else 0.0
+def _differences(parts: list[list[Shared]], ours: Copy, theirs: Copy, lengths: tuple[float, float]) -> list[Span]:
+    """Those within the parts, but for the wake of a cut: peaks are ranked among what follows and precedes them."""
+    found: list[Span] = []
+    for part in parts:
+        start, end = part[0].query_start, part[-1].query_end
+        beyond = {
+            start: max(start, start + part[0].offset),
+            end: max(lengths[0] - end, lengths[1] - end - part[-1].offset),
+        }
+        cuts = [(second, second) for second, seconds in beyond.items() if seconds > SAME_SECONDS]
+        for piece in part:
+            spans = find_differences(ours, theirs.earlier_by(piece.offset), piece.query_start, piece.query_end)
+            found += (span for span in spans if not is_beside(span, cuts))
+    return joined(found)
 
 
-def _kind_by_extent(
-    pieces: list[Shared],
-    parts: list[Stretch],
-    shared: float,
-    query_sound: float,
-    track_sound: float,
-    min_overlap: float,
-) -> Kind:
-    shorter, longer = sorted((query_sound, track_sound))
-    if shared >= min_overlap * longer:
+def _outlives_speed(span: Span, pieces: list[Shared], peaks: tuple[Peaks, Peaks], speed: Speed) -> bool:
+    """Whether a difference is more than the peaks that a drifting tape or a large change of speed has moved."""
+    if not _long([span]):
+        return not speed.is_far
+    during = _without(pieces, [(-np.inf, span[0]), (span[1], np.inf)])
+    return min(loose_agreement(*peaks, during, speed)) < (BREAK_EVEN if speed.is_far else LEAST_AGREEMENT)
+
+
+def _replaced_between(parts: list[list[Shared]], our_sound: np.ndarray, their_sound: np.ndarray) -> Iterator[Span]:
+    """The gaps between parts in which each has sound of its own, as in a break for other advertisements."""
+    for (*_, before), (after, *_) in pairwise(parts):
+        ours, theirs = (before.query_end, after.query_start), (before.track_span[1], after.track_span[0])
+        is_in_order = theirs[0] < theirs[1]
+        if (
+            is_in_order
+            and min(sounding_seconds(our_sound, [ours]), sounding_seconds(their_sound, [theirs])) >= SHORTEST_SECONDS
+        ):
+            yield ours
+
+
+def _long(differences: list[Span]) -> list[Span]:
+    return [(start, end) for start, end in differences if end - start >= SHORTEST_SECONDS]
+
+
+def _without(pieces: list[Shared], spans: list[Span]) -> list[Shared]:
+    """What remains of the pieces between these spans, which are in order."""
+    edges = [-np.inf, *(second for span in spans for second in span), np.inf]
+    rests = (
+        Shared(max(start, piece.query_start), min(end, piece.query_end), piece.offset)
+        for piece in pieces
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+    )
+    return [rest for rest in rests if rest.seconds > 0]
+
+
+def _runs(part: list[Shared], spans: list[Span]) -> list[list[Shared]]:
+    """The part's pieces between one span and the next."""
+    ends = [end for _, end in spans]
+    runs = [list(run) for _, run in groupby(_without(part, spans), lambda piece: bisect(ends, piece.query_start))]
+    return [run for run in runs if run == part or run[-1].query_end - run[0].query_start > WAKE_SECONDS]
+
+
+def _likeness(same: list[Shared], ours: Copy, theirs: Copy) -> Likeness:
+    """At the offset of the longest piece."""
+    offset = max(same, key=lambda piece: piece.seconds).offset
+    spans = [(piece.query_start, piece.query_end) for piece in same if piece.offset == offset]
+    return likeness(ours, theirs.earlier_by(offset), spans)
+
+
+def _extent(sound: np.ndarray, pieces: list[Shared], same: list[Shared], *, in_track: bool) -> _Extent:
+    beside, shared = (
+        sounding_seconds(sound, (one.track_span if in_track else (one.query_start, one.query_end) for one in some))
+        for some in (pieces, same)
+    )
+    whole = sounding_seconds(sound)
+    return _Extent(whole, shared, max(0.0, whole - beside))
+
+
+def _kind_by_extent(parts: list[list[Shared]], query: _Extent, track: _Extent, min_overlap: float) -> Kind:
+    shorter, longer = sorted((query, track))
+    if min(query.share, track.share) >= min_overlap:
         return Kind.EDIT if len(parts) > 1 else Kind.ALTERED
-    if shared < MOST_OF_SHORTER * shorter or shorter < SHORTEST_SONG_SECONDS:
+    if shorter.share < MOST_OF_SHORTER or shorter.whole < SHORTEST_SONG_SECONDS:
         return Kind.OVERLAP
-    in_track = track_sound > query_sound
-    ends = [end + in_track * piece.offset for piece in pieces for end in (piece.query_start, piece.query_end)]
-    is_cut = len(parts) > 1 and max(part.query_end - part.query_start for part in parts) < UNCUT_SHARE * shorter
-    if is_cut and np.ptp(ends) >= min_overlap * longer and shared >= SHORTEST_EDIT_SHARE * longer:
+    in_track = track.whole > query.whole
+    ends = [end + in_track * one.offset for part in parts for one in part for end in (one.query_start, one.query_end)]
+    longest = max(part[-1].query_end - part[0].query_start for part in parts)
+    is_cut = len(parts) > 1 and longest < UNCUT_SHARE * shorter.whole
+    if is_cut and np.ptp(ends) >= min_overlap * longer.whole and longer.share >= SHORTEST_EDIT_SHARE:
         return Kind.EDIT
     return Kind.TRACK_CONTAINS if in_track else Kind.QUERY_CONTAINS

@@ -7,30 +7,31 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from cratedig.index import network_schema
-from cratedig.match.copies.notes import EXACT_COPY
+from cratedig.match.copies.notes import SAME_MUSIC
 from cratedig.results import CERTAINTY, OUTDATED_NOTE, RESULT_SCHEMA
 from cratedig.search.hubs import without_crowds
 from cratedig.search.plan import SearchPlan
 from cratedig.search.stored_evidence import matches_of
-from cratedig.spark.caching import cached
+from cratedig.spark.caching import cached, checkpointed
 from cratedig.spark.components import connected_components
+from cratedig.spark.relations.blocks import LAST_YEAR
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
+from cratedig.spark.relations.shared_sources import mark_shared_sources
 from cratedig.spark.relations.turning import turned_where
 from cratedig.spark.relations.usage import wholly_used
 from cratedig.spark.tables import with_columns_of
 from cratedig.spark.tasks import Row, cores, map_groups
+from cratedig.spark.versions.keeping import with_quality
 
 SOUND = pa.schema(
     [
-        *map(network_schema.EVIDENCE.field, ("query", "track", "score")),
+        *map(network_schema.EVIDENCE.field, ("query", "track", "score", "hits")),
+        ("reach", pa.binary()),
         *network_schema.STRETCH,
         *map(RESULT_SCHEMA.field, (*CERTAINTY, *network_schema.USED)),
     ]
 )
 PASSAGE = [*network_schema.PASSAGE.names, *CERTAINTY, *network_schema.USED]
-# A shift between two songs that is the difference of their shifts from a source, to within this, is that source's.
-SAME_SEMITONES = 0.3
-SLACK_SECONDS = 0.5
 
 
 def classify(
@@ -45,7 +46,7 @@ def classify(
         nodes, passages = dated_by_containers(nodes, held), outside_songs(passages, held)
     nodes = caches.enter_context(cached(nodes))
     links = caches.enter_context(cached(_directed(passages, nodes)))
-    duplicates = _one_direction(releases, "query", "track").withColumn("relation", F.lit("duplicate"))
+    duplicates = _toward_the_earliest(releases, nodes).withColumn("relation", F.lit("duplicate"))
     if_outdated = F.when(F.col("note").contains(OUTDATED_NOTE), OUTDATED_NOTE)
     contains = _one_direction(held, "query", "track").withColumns({"relation": F.lit("contains"), "note": if_outdated})
     columns = ["query", "track", *PASSAGE, "relation", "note"]
@@ -57,7 +58,9 @@ def classify(
     for side in ("query", "track"):
         names = recordings.select(F.col("digest").alias(side), F.col("uri").alias("named"))
         by_digest = by_digest.join(names, side, "inner").drop(side).withColumnRenamed("named", side)
-    return _result_table(by_digest.unionByName(_exact_copies(recordings, tracks)), tracks)
+    # A short plan: the steps that follow read these rows several times.
+    relations = checkpointed(by_digest.unionByName(_same_peaks(recordings, tracks)), eager=False)
+    return _result_table(with_quality(relations, tracks, caches), tracks)
 
 
 def _sound_evidence(evidence: DataFrame, recordings: DataFrame, plan: SearchPlan) -> DataFrame:
@@ -73,27 +76,39 @@ def _sound_evidence(evidence: DataFrame, recordings: DataFrame, plan: SearchPlan
 
 
 def _nodes(recordings: DataFrame, releases: DataFrame) -> DataFrame:
-    """`digest`, and the `node` and `node_year` that it shares with the other releases of its recording."""
+    """`digest` and `year`, and the `node` and `node_year` that it shares with the other releases of its recording."""
     nodes = recordings.select("digest", "year", F.col("digest").alias("node"))
     if not releases.isEmpty():
         components = connected_components(releases.select(F.col("query").alias("a"), F.col("track").alias("b")))
         nodes = nodes.join(components, "node", "left").withColumn("node", F.coalesce("component", "node"))
-    return nodes.select("digest", "node", F.min("year").over(Window.partitionBy("node")).alias("node_year"))
+    return nodes.select("digest", "year", "node", F.min("year").over(Window.partitionBy("node")).alias("node_year"))
+
+
+def _with_nodes(rows: DataFrame, nodes: DataFrame) -> DataFrame:
+    """With the `_release` year of each side, its `_node`, and the node's `_year`."""
+    for side in ("query", "track"):
+        rows = rows.join(nodes.toDF(side, f"{side}_release", f"{side}_node", f"{side}_year"), side, "inner")
+    return rows
+
+
+def _earliness(side: str) -> Column:
+    return -F.coalesce(f"{side}_release", F.lit(LAST_YEAR))
 
 
 def _directed(passages: DataFrame, nodes: DataFrame) -> DataFrame:
-    """For each two nodes, the passages of one pair of their recordings, with the later one as the query."""
-    for side in ("query", "track"):
-        named = nodes.toDF(side, f"{side}_node", f"{side}_year")
-        passages = passages.join(named, side, "inner")
+    """For each two nodes, the passages of their earliest releases that match, with the later node as the query."""
+    passages = _with_nodes(passages, nodes)
     age = F.coalesce(F.col("query_year") - F.col("track_year"), F.lit(0))
     between = passages.where(F.col("query_node") != F.col("track_node")).withColumn("age", F.signum(age))
-    chosen = _one_direction(between, "query_node", "track_node", F.col("age"))
+    chosen = _one_direction(
+        between, "query_node", "track_node", F.col("age"), _earliness("track") + _earliness("query")
+    )
     # Searching found the pair only the other way round: an earlier release dates one of them.
     backward = F.col("age") < 0
     relation = F.when(F.col("age") == 0, "undirected").otherwise("samples").alias("relation")
     kept = ["query", "track", "query_node", "track_node", *PASSAGE, "note"]
-    return chosen.select(*turned_where(backward, kept), relation)
+    of_query = (F.when(~backward, F.col(name)).alias(name) for name in ("hits", "reach"))
+    return chosen.select(*turned_where(backward, kept), relation, *of_query)
 
 
 def _one_direction(passages: DataFrame, one: str, other: str, *preference: Column) -> DataFrame:
@@ -104,49 +119,18 @@ def _one_direction(passages: DataFrame, one: str, other: str, *preference: Colum
     return passages.withColumn("best", best).where(is_best).drop("best")
 
 
-def mark_shared_sources(links: DataFrame) -> DataFrame:
-    """A passage is `shared_source` where both sides play the same older track, at shifts that account for its own."""
-    uses = links.where(F.col("relation") == "samples")
-    identity = ["query_node", "track_node", "query_start", "track_start"]
-
-    def use(side: str) -> DataFrame:
-        return uses.select(
-            F.col("query_node").alias(f"{side}_node"),
-            F.col("track_node").alias("source"),
-            F.col("semitones").alias(f"{side}_shift"),
-            F.col("occurrences").alias(f"{side}_plays"),
-            (F.col("query_end") - F.col("query_start")).alias(f"{side}_length"),
-        )
-
-    def during(side: str, starts: Column) -> Column:
-        length = F.col(f"{side}_end") - F.col(f"{side}_start")
-
-        def overlaps(start: Column) -> Column:
-            return F.exists(
-                f"{side}_plays",
-                lambda play: (
-                    (play < start + length + SLACK_SECONDS) & (start < play + F.col(f"{side}_length") + SLACK_SECONDS)
-                ),
-            )
-
-        return F.exists(starts, overlaps)
-
-    explained = F.abs(F.col("query_shift") - F.col("track_shift") - F.col("semitones")) < SAME_SEMITONES
-    shared = (
-        links.join(use("query"), "query_node", "inner")
-        .join(use("track"), ["track_node", "source"], "inner")
-        .where(explained & during("query", F.col("occurrences")) & during("track", F.array("track_start")))
-        .groupBy(*identity)
-        .agg(F.lit("shared_source").alias("meaning"))
-    )
-    marked = links.join(shared, identity, "left")
-    # Both songs repeat the source, and a pass that was not noticed in one of them is no sample of the other.
-    same_use = Window.partitionBy("query_node", "track_node", F.round("semitones"))
-    near = F.col("score") <= F.max(F.when(F.col("meaning").isNotNull(), F.col("score"))).over(same_use)
-    return marked.withColumn("relation", F.when(near, "shared_source").otherwise(F.col("relation")))
+def _toward_the_earliest(releases: DataFrame, nodes: DataFrame) -> DataFrame:
+    """The later release as the query. Two that are both linked to the earliest need no link between them."""
+    dated = _with_nodes(releases, nodes)
+    pairs = _one_direction(dated, "query", "track", _earliness("track"))
+    is_earliest = F.col("track_release").eqNullSafe(F.col("track_year"))
+    firsts = pairs.where(is_earliest).groupBy("query").agg(F.min("track"))
+    for side in ("query", "track"):
+        pairs = pairs.join(firsts.toDF(side, f"{side}_first"), side, "left")
+    return pairs.where(is_earliest | F.coalesce(F.col("query_first") != F.col("track_first"), F.lit(True)))
 
 
-def _exact_copies(recordings: DataFrame, tracks: DataFrame) -> DataFrame:
+def _same_peaks(recordings: DataFrame, tracks: DataFrame) -> DataFrame:
     """Each later track of a digest as a duplicate of its earliest: one row a copy, however many there are."""
     earliest = recordings.select("digest", F.col("uri").alias("track"))
     copies = tracks.join(earliest, "digest", "inner").where(F.col("uri") != F.col("track"))
@@ -161,7 +145,7 @@ def _exact_copies(recordings: DataFrame, tracks: DataFrame) -> DataFrame:
         "track",
         *PASSAGE,
         F.lit("duplicate").alias("relation"),
-        F.lit(EXACT_COPY).alias("note"),
+        F.lit(SAME_MUSIC).alias("note"),
     )
 
 

@@ -24,7 +24,7 @@ def dated_by_containers(nodes: DataFrame, held: DataFrame) -> DataFrame:
     dated = held.join(containers, "query", "inner").join(songs, "track", "inner")
     earliest = dated.groupBy("node").agg(F.min("held_year").alias("held_year"))
     year = F.least("node_year", "held_year").alias("node_year")
-    return nodes.join(earliest, "node", "left").select("digest", "node", year)
+    return nodes.join(earliest, "node", "left").select("digest", "year", "node", year)
 
 
 def outside_songs(passages: DataFrame, held: DataFrame) -> DataFrame:

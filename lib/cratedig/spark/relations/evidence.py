@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from cratedig.features import FRAME_MODEL
 from cratedig.index import network_schema
 from cratedig.index.snapshot import UNRECORDED_MATCHER
+from cratedig.match.copies.notes import EXACT_COPY, NOT_COMPARED, SAME_MUSIC
 from cratedig.match.reuse.version import MATCHER_VERSION
 from cratedig.results import OUTDATED_NOTE
 from cratedig.search.handle import Index
@@ -45,6 +46,10 @@ def evidence_in_use(evidence: DataFrame, recordings: DataFrame) -> DataFrame:
 
 def all_outdated(relations: DataFrame) -> DataFrame:
     """A result table that another matcher stored. An exact copy has no score, and owes nothing to a matcher."""
+    # Earlier releases said this without comparing the channels.
+    relations = relations.withColumn(
+        "note", F.regexp_replace("note", f"^{EXACT_COPY}", f"{SAME_MUSIC}; {NOT_COMPARED}")
+    )
     is_noted = F.coalesce(F.col("note").contains(OUTDATED_NOTE), F.lit(False))
     return _noted(relations, F.col("score").isNotNull() & ~is_noted)
 

@@ -14,6 +14,7 @@ from cratedig.index.upkeep import merged_shard, spellings
 from cratedig.metadata.table_paths import key_of, spelling_of, track_endings
 from cratedig.search.handle import Index
 from cratedig.search.source_names import entries_of, globs_of, report_unknown
+from cratedig.spark.source_ids import named_by_id
 from cratedig.spark.tables import SHARDS, collect_shards, shard_row
 from cratedig.spark.tasks import Row, frame_of, map_groups, map_rows
 
@@ -22,9 +23,9 @@ NAMES = pa.schema({"uri": pa.string(), "name": pa.string(), "whole": pa.bool_()}
 
 
 def named_tracks(tracks: DataFrame, sources: Sequence[str], progress: Progress) -> DataFrame:
-    """The `uri` and `digest` of the tracks that paths, folders, globs, @LISTs and tables name. No audio is read.
+    """The `uri` and `digest` of the tracks that paths, folders, globs, ids, ISRCs, @LISTs and tables name.
 
-    A relative path that is no track's from here may be the end of one track's path.
+    No audio is read. A relative path that is no track's from here may be the end of one track's path.
     """
     entries = entries_of(sources)
     globs = globs_of(entries)
@@ -41,6 +42,8 @@ def named_tracks(tracks: DataFrame, sources: Sequence[str], progress: Progress) 
     counts = fits.groupBy("entry").agg(F.count_if("whole").alias("exact"), F.count("*").alias("all"))
     chosen = fits.join(counts, "entry", "inner").where(F.col("whole") | (F.col("all") == 1)).select("entry", "uri")
     known = {row.entry for row in counts.where((F.col("exact") > 0) | (F.col("all") == 1)).collect()}
+    by_id, identified = named_by_id(tracks, {entry: entries[entry] for entry in entries.keys() - known}, progress)
+    chosen, known = chosen.union(by_id), known | identified
     # A path that is a track's is taken literally, whatever characters it holds.
     if patterns := {entry: pattern for entry, pattern in globs.items() if entry not in known}:
         table = pa.schema({"entry": pa.string(), "pattern": pa.string()})

@@ -4,7 +4,8 @@ signatures, and sketches of the stored peaks ─ LSH bands ─▶ buckets ─▶
 stored peaks of those tracks ─ landmarks ─▶ speed, shared stretches and differences
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +22,14 @@ from cratedig.match.copies.bands import band_keys, jaccard
 from cratedig.match.copies.relationship import Heard, judge
 from cratedig.results import RESULT_SCHEMA
 from cratedig.search.handle import Index, check_candidates
+from cratedig.search.identities import Labelling
 from cratedig.search.same_recording import relationship_rows
 from cratedig.settings import DuplicateSettings
 from cratedig.spark.caching import cached, computed
+from cratedig.spark.identities import with_indexed_identities
 from cratedig.spark.tables import live_tracks, shard_frame, shard_of
 from cratedig.spark.tasks import MOST_TASKS, Batches, Row, cores, map_batches, map_rows, plain_errors
+from cratedig.spark.versions.keeping import with_quality
 from cratedig.spark.versions.ranking import TAGS, best_per, ranked
 from cratedig.spark.versions.similar import signature_matrix
 
@@ -50,12 +54,17 @@ class Duplicates:
     compared_pairs: int  # whose signatures were compared
 
 
-def duplicates(spark: SparkSession, index: Index, *, candidates: int = 0) -> DataFrame:
+def duplicates(spark: SparkSession, index: Index, *, candidates: int = 0, columns: Sequence[str] = ()) -> DataFrame:
     """The result table of the pairs that are one recording, a row for each shared stretch.
 
-    `score` is the share of the longer track that both have. `query` is the first of the two by name.
+    `score` is the share of the longer track's sound that both have. `query` is the first of the two by name.
+    `columns` names further columns of the tracks to add.
     """
-    return find_duplicates(spark, index, candidates, index.settings.duplicates, Progress()).results
+    found = find_duplicates(spark, index, candidates, index.settings.duplicates, Progress()).results
+    try:
+        return computed(with_indexed_identities(index, found, Labelling.of(None, columns)))
+    finally:
+        found.unpersist()
 
 
 def find_duplicates(
@@ -69,12 +78,12 @@ def find_duplicates(
     with plain_errors(), cached(tracks), cached(_sketches(index, tracks)) as sketches:
         by_signature = likely_pairs(tracks, count, permutations, settings)
         by_sketch = likely_pairs(sketches, count, sketch.VALUES, settings)
-        with cached(_marked(by_signature, by_sketch, settings)) as pairs:
+        with cached(_marked(by_signature, by_sketch, settings)) as pairs, ExitStack() as caches:
             compared, likely = pairs.agg(F.count("*"), F.count_if("likely")).collect()[0]
             progress.start("Confirming pairs")
             tasks = min(max(likely // PAIRS_PER_TASK, min(likely, cores(spark)), 1), MOST_TASKS)
             findings = _confirm(index, pairs.where("likely"), tracks, tasks, settings.min_overlap)
-            results = computed(ranked(findings, candidates))
+            results = computed(with_quality(caches.enter_context(cached(ranked(findings, candidates))), tracks, caches))
         _warn_of_hits(tracks, results, progress)
         return Duplicates(results, count, compared)
 
