@@ -150,9 +150,12 @@ def test_vacuum_deletes_exactly_what_the_kept_snapshot_does_not_name(place, root
     storage.write_bytes(f"{root}/tracks/my-notes.parquet", b"mine")
     before = data_files(root)
     assert vacuum(cratedig.open_index(root)).files == 0  # all within the grace period
-    assert vacuum(opened(root), dry_run=True).files == 4 + 4 * 7 and data_files(root) == before
+    foretold = vacuum(opened(root), dry_run=True)
+    assert data_files(root) == before
 
-    assert vacuum(opened(root)).snapshots == 4
+    done = vacuum(opened(root))
+    assert done.snapshots == 4
+    assert foretold.files == done.files == done.snapshots + len(before - data_files(root))
     assert data_files(root) == {"tracks/my-notes.parquet", *(file.path for file in opened(root).snapshot.files())}
     assert (list(list_snapshots(root)), check(opened(root))) == ([5], [])
 

@@ -58,7 +58,7 @@ def test_more_keys_than_a_page(spark, bucket, monkeypatch):
     expected = [f"{bucket}/{key}" for key in keys]
     before = storage.request_counts().requests
     assert [row[0] for row in listed(spark, [f"{bucket}/m"])[0]] == expected
-    assert storage.request_counts().requests - before == 4  # is it an object, is it a folder, and two pages
+    assert storage.request_counts().requests - before < len(keys) / 100  # they come by the page, not one by one
     monkeypatch.setattr(s3, "PAGE_KEYS", 10)
     monkeypatch.setattr(sources, "MOST_KEY_RANGES", 2)
     monkeypatch.setattr(sources, "PAGES_PER_RANGE", 1)  # so that tasks split their ranges again

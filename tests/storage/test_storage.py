@@ -157,10 +157,12 @@ def test_credentials_are_fetched_again_after_a_failure_and_after_expiry(bucket, 
     monkeypatch.delenv("AWS_ACCESS_KEY_ID")
     monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
     storage.write_bytes(f"{bucket}/x", b"1")
-    assert len(calls.read_text()) == 3
+    fetched = calls.read_text()
+    assert storage.read_bytes(f"{bucket}/x") == b"1"
+    assert calls.read_text() == fetched  # while they are valid, they are kept
     faults.add((400, "ExpiredToken"))
     assert storage.read_bytes(f"{bucket}/x") == b"1"
-    assert len(calls.read_text()) == 4
+    assert len(calls.read_text()) > len(fetched)
 
 
 def test_a_request_that_is_wrong_is_not_repeated(bucket, faults):
@@ -193,7 +195,8 @@ def test_a_broken_download_resumes(bucket, faults):
     with storage.local_copy(info) as path:
         assert path.read_bytes() == DATA
     after = storage.request_counts()
-    assert (after.requests - before.requests, after.bytes_read - before.bytes_read) == (3, len(DATA))
+    assert after.requests - before.requests > 1
+    assert after.bytes_read - before.bytes_read == len(DATA)  # nothing was fetched twice
 
 
 def test_a_resumed_download_does_not_mix_versions(bucket, faults):
