@@ -14,6 +14,7 @@ import cratedig.spark
 from cratedig.audio.cue_sheet import parse_cue_sheet
 from cratedig.cli.main import run
 from cratedig.search.plays.clock import clock_time, parse_start
+from cratedig.search.plays.rivals import settle
 from tests.alterations import talked_over
 from tests.crates import RATE, add_tracks, cut, music, name_of, put
 
@@ -189,3 +190,23 @@ def test_spark_gives_the_same_log_and_totals(spark, index, folder):
     assert log.orderBy("query_start").toArrow().to_pylist() == list(map(vars, here))
     totals = cratedig.spark.play_totals(spark, log).orderBy("track")
     assert totals.toArrow().to_pylist() == list(map(vars, cratedig.play_totals(here)))
+
+
+def match_row(track, score, hits, semitones=0.0):
+    times = {"query_start": 0.0, "query_end": 8.0, "track_start": 30.0, "track_end": 38.0}
+    lengths = {"query_seconds": 8.0, "track_seconds": 200.0}
+    heard = {"score": score, "hits": np.arange(0, 600, 600 // hits, dtype="<i4").tobytes(), "semitones": semitones}
+    return {"track": track, "tempo": 1.0, "threshold": 30.0} | times | lengths | heard
+
+
+def test_a_track_that_only_shares_some_notes_loses_and_a_poor_copy_stays():
+    rows = [
+        match_row("original", 2000, 600),
+        match_row("poor copy", 400, 300),
+        match_row("sped-up release", 1500, 600, semitones=-3),
+        match_row("same chord in another key", 400, 300, semitones=1),
+        match_row("same drums", 400, 150),
+    ]
+    (play,), beaten = settle(rows)
+    assert {row["track"] for row in play} == {"original", "poor copy", "sped-up release"}
+    assert [row["match"] for row in beaten] == [False, False]

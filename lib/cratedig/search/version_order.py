@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from cratedig.audio.remarks import as_note
 from cratedig.match.copies.notes import list_spans
-from cratedig.match.copies.versions import Verdict, compare_versions
+from cratedig.match.copies.versions import LONGEST_SECONDS, Verdict, compare_versions
 
 Row = dict[str, Any]
 # Two passages are of one recording if the query's peaks that one accounts for are mostly the other's too.
 SHARED_HITS = 0.5
+OTHER_VERSION_NOTE = "another version"
+PARTLY_COMPARED_NOTE = f"compared with its other versions over the first {LONGEST_SECONDS / 60:.0f} minutes only"
 
 
 def order_versions(rows: list[Row]) -> list[Row]:
@@ -29,10 +32,14 @@ def order_versions(rows: list[Row]) -> list[Row]:
         others = set()
         for other in group:
             if other != playing and (found := verdict(playing, other)) and found.first_plays:
-                rows[other]["note"] = f"another version: it differs from the query at {list_spans(found.differences)}"
+                rows[other]["note"] = (
+                    f"{OTHER_VERSION_NOTE}: it differs from the query at {list_spans(found.differences)}"
+                )
                 others.add(other)
         for place, number in zip(group, sorted(group, key=others.__contains__), strict=True):
             places[place] = number
+            if rows[number]["track_end"] - rows[number]["track_start"] > LONGEST_SECONDS:
+                rows[number]["note"] = as_note(rows[number].get("note"), PARTLY_COMPARED_NOTE)
     return [rows[number] for number in places]
 
 

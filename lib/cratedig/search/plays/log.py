@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from cratedig.audio.remarks import as_note
 from cratedig.errors import StorageError, UnusableAudioError
 from cratedig.match.copies.notes import list_spans
 from cratedig.match.reuse.describe.use import seconds_within
@@ -12,7 +13,7 @@ from cratedig.search.plan import Row, SearchPlan
 from cratedig.search.plays.rivals import COMPARABLE_HITS, settle, trimmed
 from cratedig.search.plays.unmatched import gaps_between, sounding_parts
 from cratedig.search.usage import SHARE_DIGITS
-from cratedig.search.version_order import order_versions
+from cratedig.search.version_order import OTHER_VERSION_NOTE, order_versions
 
 JUMP_SECONDS = 1.5  # a track that is back within this has jumped, and not stopped; chosen
 LONGEST_LOOP_SECONDS = 17.0  # eight bars at 113 beats a minute: a longer jump back starts another play
@@ -42,13 +43,14 @@ def _best_of_each(matches: list[Row]) -> list[Row]:
     for row in matches:
         totals[row["track"]] += row["score"]
 
+    def preference(row: Row) -> tuple[bool, bool, float, float, str]:
+        is_other_version = OTHER_VERSION_NOTE in (row["note"] or "")
+        return is_other_version, not _is_whole(row), -totals[row["track"]], -row["score"], row["track"]
+
     def best(play: list[Row]) -> Row:
         most = max(len(row["hits"]) for row in play)
-        clear = sorted((row for row in play if len(row["hits"]) >= COMPARABLE_HITS * most), key=lambda r: -r["score"])
-        return min(
-            order_versions(clear),
-            key=lambda row: (bool(row["note"]), not _is_whole(row), -totals[row["track"]], -row["score"], row["track"]),
-        )
+        clear = (row for row in play if len(row["hits"]) >= COMPARABLE_HITS * most)
+        return min(order_versions(sorted(clear, key=lambda row: -row["score"])), key=preference)
 
     return sorted(map(best, settle(matches)[0]), key=lambda row: row["query_start"])
 
@@ -90,7 +92,7 @@ def _as_one(pieces: list[Row]) -> Row:
     start, end = first["query_start"], last["query_end"]
     heard = seconds_within([(row["track_start"], row["track_end"]) for row in pieces], best["track_seconds"])
     jumps = [(one["query_end"], other["query_start"]) for one, other in pairwise(pieces)]
-    notes = best["note"], jumps and f"loops or skips within {list_spans([(jumps[0][0], jumps[-1][1])])}"
+    jumping = f"loops or skips within {list_spans([(jumps[0][0], jumps[-1][1])])}" if jumps else None
     return best | {
         "query_start": start,
         "query_end": end,
@@ -102,7 +104,7 @@ def _as_one(pieces: list[Row]) -> Row:
         "seconds_used": round(end - start, 2),
         "share_of_query": round(min(1.0, (end - start) / best["query_seconds"]), SHARE_DIGITS),
         "share_of_track": round(heard / best["track_seconds"], SHARE_DIGITS),
-        "note": "; ".join(note for note in notes if note) or None,
+        "note": as_note(best["note"], jumping),
     }
 
 

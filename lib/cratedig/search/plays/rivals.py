@@ -15,6 +15,8 @@ SHARED_HITS = 0.4  # a rival accounts for this share of a play's peaks while bot
 SAME_END_SECONDS = 2.0  # ends this near are the same, and less than this of a play is none; chosen
 INSIDE_SECONDS = 4.0  # an end this far from that of the track and of the query is a cut; chosen
 COMPARABLE_HITS = 0.6  # a copy of the same sound has at least this share of the other's peaks; chosen
+WEAK_SHARE = 1 / 3  # of the best track's score, and of its peaks; chosen on clips among generated tracks
+COPY_SEMITONES = 0.6  # two transfers of a recording differ by less in pitch and speed, which is 3.5%; chosen
 SHORTEST_HELD_SECONDS = 5.0  # see `_holds_part_of_clip`; chosen
 
 
@@ -36,10 +38,12 @@ def settle(matches: Sequence[Row]) -> tuple[list[list[Row]], list[Row]]:
         else:
             beaten.append(row)
     for play in plays:
-        whole = [row for row in play if len(row["hits"]) >= COMPARABLE_HITS * len(play[0]["hits"])]
-        is_cut = [any(_is_cut_from(row, other) for other in whole) for row in play]
-        beaten += [row for row, lost in zip(play, is_cut, strict=True) if lost]
-        play[:] = [row for row, lost in zip(play, is_cut, strict=True) if not lost]
+        best = max(play, key=lambda row: row["score"])
+        clear = (row for row in play if len(row["hits"]) >= COMPARABLE_HITS * len(play[0]["hits"]))
+        alike = [row for row in clear if not _only_resembles(row, best)]
+        is_lost = [_only_resembles(row, best) or any(_is_cut_from(row, other) for other in alike) for row in play]
+        beaten += [row for row, lost in zip(play, is_lost, strict=True) if lost]
+        play[:] = [row for row, lost in zip(play, is_lost, strict=True) if not lost]
     return plays, [row | {"match": False, "note": RIVAL_NOTE} for row in beaten]
 
 
@@ -75,7 +79,7 @@ def _is_same_stretch(one: Row, other: Row) -> bool:
 
 def _holds_part_of_clip(better: Row, row: Row) -> bool:
     """Whether the query is one clip, such as an advertisement, and the track a longer recording that cuts it off."""
-    seconds, whole = row["query_end"] - row["query_start"], better["query_end"] - better["query_start"]
+    seconds, whole = _seconds(row), _seconds(better)
     is_clip = whole > row["query_seconds"] - SAME_END_SECONDS and row["track_seconds"] > row["query_seconds"]
     is_as_clear = len(row["hits"]) * whole >= COMPARABLE_HITS * len(better["hits"]) * seconds
     return bool(is_clip and is_as_clear and seconds >= SHORTEST_HELD_SECONDS)
@@ -97,6 +101,24 @@ def _unexplained(row: Row, rivals: list[Row]) -> Row | None:
     if end - start < SAME_END_SECONDS or score < row["threshold"]:
         return None
     return trimmed(row, start, end) | {"hits": hits.tobytes(), "score": score}
+
+
+def _only_resembles(row: Row, best: Row) -> bool:
+    """Whether a track merely shares a chord or a stem. A poor copy scores low too, but has the peaks and the speed."""
+    if row["track"] == best["track"] or _rate(row) > WEAK_SHARE * _rate(best):
+        return False
+    semitones = abs(row["semitones"] - best["semitones"]), abs(12 * np.log2(row["tempo"] / best["tempo"]))
+    is_sparse = len(row["hits"]) / _seconds(row) < WEAK_SHARE * len(best["hits"]) / _seconds(best)
+    return bool(is_sparse or max(semitones) > COPY_SEMITONES)
+
+
+def _seconds(row: Row) -> float:
+    return float(max(row["query_end"] - row["query_start"], 0.01))
+
+
+def _rate(row: Row) -> float:
+    """Points a second. Those of a fragment are spread over more, since chance is as dense as a copy in one."""
+    return float(row["score"] / max(_seconds(row), SHORTEST_HELD_SECONDS))
 
 
 def _is_cut_from(row: Row, other: Row) -> bool:
