@@ -51,6 +51,7 @@ EVIDENCE = pa.schema(
         ("evidence", pa.map_(pa.string(), pa.float64())),
         ("audio", pa.string()),
         ("use", USE),
+        ("reach", pa.binary()),
     ]
 )
 # With what made each row. Formats 1 and 2 did not record that.

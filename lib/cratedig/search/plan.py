@@ -24,6 +24,7 @@ class SearchPlan:
     candidates: int = 0
     check_audio: bool = False
     quick: bool = False  # see quick_lookup.py
+    is_stored: bool = False  # the candidates are kept, and may be checked against their audio later
 
     @property
     def query_ranks(self) -> int:

@@ -41,8 +41,11 @@ def is_due(plan: SearchPlan, candidate: Row) -> bool:
     """Whether it is unchecked and worth a check. The false-alarm rate plays no part, so it has none in the score."""
     if candidate.get("audio") not in (None, UNAVAILABLE):
         return False
-    points = score(dict(candidate["evidence"]), plan.weights)
-    return points >= LISTED_SCORE and plan.chance.expected(points, candidate["query_seconds"]) <= doubtful_chance(plan)
+    return is_worth_checking(plan, score(dict(candidate["evidence"]), plan.weights), candidate["query_seconds"])
+
+
+def is_worth_checking(plan: SearchPlan, points: float, query_seconds: float) -> bool:
+    return points >= LISTED_SCORE and plan.chance.expected(points, query_seconds) <= doubtful_chance(plan)
 
 
 def request(plan: SearchPlan, candidates: Iterable[Row]) -> Iterator[Row]:

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cratedig.audio.remarks import as_note
 from cratedig.match.reuse.decide.redundancy import redundant
+from cratedig.match.reuse.describe.occurrences import MOST_TRIED
 from cratedig.results import NO_MATCH, RESULT_SCHEMA
 from cratedig.search.plan import Row, SearchPlan
 from cratedig.search.usage import with_usage
 from cratedig.search.version_order import order_versions
 
 REDUNDANT_NOTE = "the same sound matches another track far better"
+CROWDED_NOTE = f"only {MOST_TRIED:,} plays were sought, and there may be more"
 
 
 def describe(plan: SearchPlan, decided: Sequence[Row]) -> Iterator[Row]:
@@ -30,6 +33,8 @@ def describe(plan: SearchPlan, decided: Sequence[Row]) -> Iterator[Row]:
     ranks: dict[str, int] = {}
     for row in shown:
         row.update(rank=ranks.setdefault(row["track"], len(ranks) + 1), count=len(row["occurrences"]))
+        if plan.question.of_sources and len(row.get("aligned", ())) >= MOST_TRIED:
+            row["note"] = as_note(row.get("note"), CROWDED_NOTE)
     note = next((row["note"] for row in decided if row.get("note") and not row.get("track")), NO_MATCH)
     nothing = {"query": decided[0]["query"], "match": False, "note": note}
     for row in sorted(shown, key=lambda row: (row["rank"], row["query_start"])) or [nothing]:

@@ -10,13 +10,13 @@ from cratedig.index.songs import tags_at
 from cratedig.match.copies.versions import pack_checked_peaks
 from cratedig.match.reuse.decide.score import score
 from cratedig.match.reuse.describe.peak_passages import Passage
-from cratedig.match.reuse.describe.use import untraced_use
 from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.compare import LISTED_SCORE, Candidate, compare
 from cratedig.results import BACKWARDS_NOTE
 from cratedig.search.plan import Row, SearchPlan
 from cratedig.search.same_recording import heard_query, relationship_evidence, relationship_of
 from cratedig.search.stages.prepare import Prepared
+from cratedig.search.stages.trace import uses_of
 from cratedig.search.targets import Target
 from cratedig.search.usage import use_row
 
@@ -35,6 +35,7 @@ CANDIDATES = pa.schema(
         ("note", pa.string()),
         ("hits", pa.binary()),  # the places of the query's peaks that the passage accounts for
         ("checked_peaks", pa.binary()),  # for telling versions of a recording apart
+        ("reach", pa.binary()),  # for telling a lift of a whole mix from a shared source
         ("use", network_schema.USE),
         ("spare", pa.bool_()),
         # Null unless the two are copies or one holds the other. The stretches go with the pair's best row alone.
@@ -53,6 +54,9 @@ def verify(plan: SearchPlan, prepared: Prepared, target: Target, nominees: list[
         if plan.question.of_sources:
             relationship = relationship_of(heard_query(prepared), target.recordings, number, passages)
         best = max(candidates, key=lambda one: (not one.evidence.get("noise"), score(one.evidence, plan.weights)))
+        is_copy = bool(relationship and relationship.kind.is_duplicate)
+        traced = plan.question.of_sources and not is_copy and number not in spares
+        uses = uses_of(plan, prepared, track, candidates, traced=traced)
         for place, (passage, evidence) in enumerate(candidates):
             # A song that is itself in the catalog must not hide its sources.
             row = passage_row(passage, with_hits=not relationship and "side" not in evidence)
@@ -60,7 +64,7 @@ def verify(plan: SearchPlan, prepared: Prepared, target: Target, nominees: list[
                 row["relationship"] = relationship_evidence(relationship) if evidence is best.evidence else []
             row |= {"query": prepared.name, "query_seconds": query.seconds, "evidence": evidence}
             row["track_seconds"] = track.seconds
-            row["use"] = use_row(untraced_use(passage, query.seconds), track.seconds)
+            row["use"] = use_row(uses[place], track.seconds)
             if not plan.question.by_frames and passage in passages:
                 row["checked_peaks"] = pack_checked_peaks(query.peaks, track.peaks, passage)
             for file in target.recordings.tracks_of[number]:

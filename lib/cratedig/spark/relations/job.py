@@ -192,7 +192,7 @@ class _Matching:
         usual = stored.effort if stored else DEFAULT_EFFORT
         self.effort, self.has_sources = effort or usual, bool(named)
         self.default_effort = usual if named else self.effort
-        self.plan = plan_search(index, Request.for_samples(self.effort))
+        self.plan = replace(plan_search(index, Request.for_samples(self.effort)), is_stored=True)
         self.scorer = _digest((self.plan.weights, self.plan.chance, CHANCE_SCALE))
         self.demand = Demand(self.effort, self.rate, refresh)
         self.tracks = self._cache(live_tracks(spark, index))

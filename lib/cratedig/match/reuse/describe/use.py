@@ -1,6 +1,6 @@
 """How much of a track a passage takes: its plays in the query, and the slices of the track that they hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from cratedig.match.reuse.describe.peak_passages import Passage, Span
@@ -33,3 +33,9 @@ def united(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
 def seconds_within(spans: Iterable[Span], seconds: float) -> float:
     """How much of a recording this long the spans cover."""
     return sum(max(0.0, min(end, seconds) - max(start, 0.0)) for start, end in united(spans))
+
+
+def share_covered(spans: Sequence[Span], others: Sequence[Span]) -> float:
+    """How much of the spans lies within the others, which do not overlap each other."""
+    shared = sum(max(0.0, min(end, last) - max(start, first)) for start, end in spans for first, last in others)
+    return shared / (sum(end - start for start, end in spans) + 1e-9)
