@@ -136,14 +136,18 @@ def print_accuracy(home, truth, effort):
     print(f"Copies within the batch: {found} of {len(pairs)}. Other recordings called copies: {len(wrong)} {wrong}\n")
 
 
-def print_cost(home, deliveries, effort):
+def print_cost(home, deliveries, effort, watched):
     run("screen", home, deliveries[:1], "--effort", effort)  # compiles the kernels and fills the page cache
     rows = []
-    for checked, (ours, theirs) in {"yes": ([], ["--check-audio"]), "no": (["--no-check-audio"], [])}.items():
-        samples = run("samples", home, deliveries, "--effort", effort, *theirs)
-        screen = run("screen", home, deliveries, "--effort", effort, *ours)
+    for case, (both, check) in {
+        "audio check": ([], True),
+        "no audio check": ([], False),
+        "audio check, and --sources of one track": (["--sources", watched], True),
+    }.items():
+        samples = run("samples", home, deliveries, "--effort", effort, *both, *["--check-audio"] * check)
+        screen = run("screen", home, deliveries, "--effort", effort, *both, *["--no-check-audio"] * (not check))
         figures = {"samples, CPU s": samples, "screen, CPU s": screen, "Ratio": screen / samples}
-        rows.append({"Deliveries": len(deliveries), "Audio check": checked} | figures)
+        rows.append({"Deliveries": len(deliveries), "Flags": case} | figures)
     table(rows)
 
 
@@ -165,6 +169,5 @@ if __name__ == "__main__":
     if options.only != "cost":
         print_accuracy(home, truth, options.effort)
     if options.only != "accuracy":
-        print_cost(
-            home, random.Random(options.seed).sample(list(truth), min(options.timed, len(truth))), options.effort
-        )
+        timed = random.Random(options.seed).sample(list(truth), min(options.timed, len(truth)))
+        print_cost(home, timed, options.effort, watched=truth[timed[0]][1])

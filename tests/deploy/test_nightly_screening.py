@@ -7,8 +7,8 @@ from tests.crates import add_tracks, music, name_of, put
 
 
 def test_a_night_screens_its_new_tracks_and_no_others(nightly, spark, tmp_path, monkeypatch):
-    add_tracks(tmp_path / "index", [put(tmp_path / "old.flac", music(0, 10))])
-    arriving, real = [put(tmp_path / "fast [1].flac", at_speed(music(0, 10), 1.3))], night.invoke
+    add_tracks(tmp_path / "index", [put(tmp_path / "old.flac", music(0))])
+    arriving, real = [put(tmp_path / "fast [1].flac", at_speed(music(0), 1.3))], night.invoke
 
     def invoke(step):
         """Other tests run the first three steps on Spark, which takes far longer."""

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,6 +19,7 @@ from cratedig.cli.wording import count
 from cratedig.errors import IncompleteRunError, StorageError, UsageError
 from cratedig.index.runs import collect_report
 from cratedig.search.handle import Index, outliving_vacuum
+from cratedig.search.identities import Labelling
 from cratedig.search.screening.here import screen_here
 from cratedig.search.screening.pipeline import Screening
 from cratedig.search.screening.report import TALLIED, ScreenReport, Tally, now, options_of
@@ -44,16 +46,17 @@ class Destinations(NamedTuple):
         check_output(self.output)
         if self.sheet is not None:
             check_destination(f"{self.sheet.rstrip('/')}/" if self.sheet else "", [])
-        if self.report is not None:
-            check_destination(self.report, [".json"], folders=False)
 
 
 def screen_and_write(
     job: Job, deliveries: Sequence[str], index_uri: str, asked: Screening, to: Destinations, fail_on: str | None
 ) -> None:
-    to.check()
+    if to.report is not None:
+        check_destination(to.report, [".json"], folders=False)
     report = ScreenReport(index=index_uri, options=options_of(asked) | {"fail_on": fail_on}, settings=job.settings)
     with _reporting(report, to.report):
+        to.check()
+        asked = replace(asked, labelling=Labelling.of(asked.labelling.metadata, asked.labelling.columns))
         index, most = job.open_index(index_uri), job.settings.search.in_process_queries
         if not (objects := list(itertools.islice(list_audio(deliveries), most + 1))):
             raise no_music(deliveries)

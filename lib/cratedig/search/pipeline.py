@@ -48,16 +48,17 @@ class Mover(Shuffler[Rows], Protocol[Rows]):
         """Call the stage on the rows of each `query`, in any parts, with a target that holds their recordings."""
 
 
-def find_evidence(plan: SearchPlan, mover: Mover[Rows]) -> Rows:
-    """From queries to rows of CANDIDATES. Only the first line's work grows with the catalog."""
-    nominees = mover.in_every_shard(partial(prepare, plan), partial(nominate, plan), NOMINEES)
+def find_evidence(plan: SearchPlan, mover: Mover[Rows], nominees: Rows | None = None) -> Rows:
+    """From queries, or from their `nominees`, to rows of CANDIDATES. Only nominating grows with the catalog."""
+    if nominees is None:
+        nominees = mover.in_every_shard(partial(prepare, plan), partial(nominate, plan), NOMINEES)
     shortlist = mover.by("query", nominees, partial(keep_best, plan), NOMINEES)
     return mover.in_their_shards(shortlist, partial(prepare, plan), partial(verify, plan), CANDIDATES)
 
 
-def find_candidates(plan: SearchPlan, mover: Mover[Rows]) -> Rows:
+def find_candidates(plan: SearchPlan, mover: Mover[Rows], nominees: Rows | None = None) -> Rows:
     """From queries to rows of DECIDED. `network` takes the same steps, and stores the rows between them."""
-    candidates = find_evidence(plan, mover)
+    candidates = find_evidence(plan, mover, nominees)
     if plan.check_audio:
         candidates = with_audio_checks(plan, mover, candidates)
     return mover.each(candidates, partial(decide, plan), DECIDED)

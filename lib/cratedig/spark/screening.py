@@ -16,7 +16,7 @@ from cratedig.search.handle import Index, Location, Sources, plan_search, say_wh
 from cratedig.search.identities import Labelling
 from cratedig.search.request import Request
 from cratedig.search.scope import scope_of
-from cratedig.search.screening.marks import read_rulings, with_same_owner
+from cratedig.search.screening.marks import WithCredits, marked, read_rulings
 from cratedig.search.screening.pipeline import Screening, screened_rows
 from cratedig.search.screening.report import TALLIED, Tally
 from cratedig.search.screening.rows import FAILED
@@ -67,9 +67,9 @@ def screen_on_spark(
         rows = computed(rows)
         unchecked = rows.where((F.col("decision") == FAILED) & F.col("query_seconds").isNotNull())
         report_failures(unchecked.count(), progress)
-        labelled = with_identities(index, rows, asked.labelling, progress, tagged=queries.frame)
+        labelled = with_identities(index, rows, WithCredits(**vars(asked.labelling)), progress, tagged=queries.frame)
         caches.callback(labelled.unpersist)
-        return computed(map_batches(labelled, _marked, to_arrow_schema(labelled.schema)))
+        return computed(map_batches(labelled, _marked, marked(to_arrow_schema(labelled.schema).empty_table()).schema))
 
 
 def tally_rows(rows: DataFrame) -> list[Tally]:
@@ -78,4 +78,4 @@ def tally_rows(rows: DataFrame) -> list[Tally]:
 
 def _marked(batches: Batches) -> Batches:
     for batch in batches:
-        yield from with_same_owner(pa.table(batch)).to_batches()
+        yield from marked(pa.table(batch)).to_batches()

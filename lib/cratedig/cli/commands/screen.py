@@ -59,5 +59,5 @@ def command(
     from cratedig.search.request import Request
     from cratedig.search.screening.pipeline import Screening
 
-    asked = Screening(Request.for_samples(effort, 0, check_audio, sources), Labelling.of(metadata, columns), indexed)
+    asked = Screening(Request.for_samples(effort, 0, check_audio, sources), Labelling(metadata, columns), indexed)
     screen_and_write(job, deliveries, index_uri, asked, Destinations(output, sheet, report), fail_on)

@@ -35,6 +35,7 @@ DELIVERIES = pa.schema(
     ]
 )
 NEAR_POINTS = 7.0  # under the threshold; chosen: chance gets there 24 times as often as to the threshold
+WHOLE_SHARE = 0.9  # a delivery with this much of one recording has little room to sample a later one; chosen
 NEAR_NOTE = "near the threshold"
 CONFIRMED_NOTE = "under the threshold, but the audio check confirms it"
 LATER_NOTE = "the track is of a later year than the delivery's recording, so it may be the one that samples"
@@ -59,7 +60,7 @@ def conclude(plan: SearchPlan, rulings: Rulings, rows: Sequence[Row], *, indexed
     uri, copies = delivery["query"], _copies(row for row in rows if row.get("decision"))
     copied = {uri, *(row["track"] for row in copies)}
     candidates = [row for row in rows if row.get("track") and row["track"] not in copied]
-    year = min((row["year"] for row in copies if row["year"] and row["relation"]), default=None)
+    year = min((row["year"] for row in copies if row["year"] and row["share_of_query"] >= WHOLE_SHARE), default=None)
     found = [row for row in copies if not (indexed and row["track"] == uri)] + _samples(plan, candidates, year)
     found.sort(key=lambda row: (FINDINGS.index(row["decision"]), row["in_batch"], -row["score"], row["track"]))
     for rank, row in enumerate(found, 1):

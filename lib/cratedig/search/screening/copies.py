@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from operator import itemgetter
 
 import numpy as np
-import pyarrow as pa
 
 from cratedig.index.songs import tags_at
 from cratedig.match.copies.relationship import Kind, Relationship, judge
@@ -14,12 +13,11 @@ from cratedig.search.plan import Row
 from cratedig.search.same_recording import heard_query, relationship_rows, stored_recording
 from cratedig.search.screening.copy_votes import copy_spots, copy_votes
 from cratedig.search.screening.rows import ALTERED_COPY, COPY, SCREEN_SCHEMA
-from cratedig.search.stages.nominate import NOMINEES
 from cratedig.search.stages.prepare import Prepared
 from cratedig.search.targets import Target
 from cratedig.search.usage import stretch_use, with_usage
 
-COPY_NOMINEES = pa.schema(map(NOMINEES.field, ("query", "shard", "recording", "digest", "year", "strength")))
+NOMINATOR = "copies"  # in rows of NOMINEES
 COPIES = SCREEN_SCHEMA  # with a row for each stretch that a pair shares
 CLEAR_SUPPORT = 10.0  # of `copy_votes`; measured: unrelated released songs stay under this
 LEAST_SUPPORT = 3.5  # fitted to released songs that were slowed with reverb
@@ -39,12 +37,13 @@ def nominate_copies(prepared: Prepared, target: Target) -> Iterator[Row]:
         tracks = target.recordings.tracks_of[number]
         year = min((track["year"] for track in tracks if track["year"]), default=None)
         named = {"query": prepared.name, "shard": target.name, "recording": number, "digest": tracks[0]["digest"]}
-        rows.append(named | {"year": year, "strength": float(support[number]) / CLEAR_SUPPORT})
+        rows.append(named | {"year": year, "nominator": NOMINATOR, "strength": float(support[number]) / CLEAR_SUPPORT})
     return keep_likeliest(rows)
 
 
 def keep_likeliest(nominees: list[Row]) -> Iterator[Row]:
-    """Of one query. It serves for one shard, and then for all of them."""
+    """Of one query's nominees for being copied. It serves for one shard, and then for all of them."""
+    nominees = [row for row in nominees if row["nominator"] == NOMINATOR]
     strength, name, year = map(itemgetter, ("strength", "digest", "year"))
     return iter(best_of(nominees, DOUBTFUL_NOMINEES, strength=strength, name=name, year=year))
 

@@ -13,7 +13,7 @@ from cratedig.search.handle import Index, outliving_vacuum, plan_search, say_wha
 from cratedig.search.identities import with_identities
 from cratedig.search.in_process import InProcess, read_queries, report_reading, shards_in
 from cratedig.search.scope import scope_of
-from cratedig.search.screening.marks import read_rulings, with_same_owner
+from cratedig.search.screening.marks import WithCredits, marked, read_rulings
 from cratedig.search.screening.pipeline import Screening, screened_rows
 from cratedig.search.screening.rows import FAILED, SCREEN_SCHEMA, Screened
 from cratedig.search.stages.audio_checks import report_failures
@@ -45,4 +45,4 @@ def screen_here(index: Index, objects: Sequence[ObjectInfo], asked: Screening, p
     report_failures(sum(row["decision"] == FAILED and row["query_seconds"] is not None for row in rows), progress)
     report_reading(queries, progress)
     table = pa.Table.from_pylist(sorted(rows, key=lambda row: row["query"]), SCREEN_SCHEMA)
-    return with_same_owner(with_identities(index, table, asked.labelling, progress))
+    return marked(with_identities(index, table, WithCredits(**vars(asked.labelling)), progress))

@@ -1,17 +1,22 @@
 """What may spare a row a second look: one owner on both sides, or a reviewer's verdict."""
 
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cratedig.index.files import read_parquet
 from cratedig.index.opened import OpenIndex
+from cratedig.index.progress import Progress
 from cratedig.index.snapshot import Shard
 from cratedig.index.upkeep import Mapper
 from cratedig.index.verdicts import Entry, PairKey, Side, VerdictLog, histories, loose_files, verdict_for
+from cratedig.search.identities import Labelling, Source
+
+CREDITS = {"described artist": ("query", "artist"), "described title": ("query", "title")}
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,33 @@ def read_rulings(index: OpenIndex, mapper: Mapper) -> Rulings:
     return Rulings({pair: entry for pair, entry in standing.items() if entry}, digests)
 
 
+class WithCredits(Labelling):
+    """Also asks for each delivery's artist and title, which `marked` puts in place of those of its tags."""
+
+    def sources(self, present: Collection[str]) -> dict[str, Source]:
+        asked = {name: source for name, source in super().sources(present).items() if source not in CREDITS.values()}
+        return asked | CREDITS
+
+    def warn_of_empty(self, empty: Iterable[Source], progress: Progress) -> None:
+        super().warn_of_empty((source for source in empty if source not in CREDITS.values()), progress)
+
+
+def marked(rows: pa.Table) -> pa.Table:
+    """The finished table, from one that was labelled `WithCredits`."""
+    for name, (side, field) in CREDITS.items():
+        rows = _with(rows, f"{side}_{field}", pc.coalesce(rows[name], rows[f"{side}_{field}"])).drop_columns(name)
+    return with_same_owner(rows)
+
+
 def with_same_owner(rows: pa.Table) -> pa.Table:
     """Owners are compared whatever their case, spacing and Unicode form."""
     owners = zip(rows["owner"].to_pylist(), rows["query_owner"].to_pylist(), strict=True)
     same = [_plain(one) == _plain(other) if one and other else None for one, other in owners]
-    return rows.set_column(rows.schema.get_field_index("same_owner"), "same_owner", pa.array(same, pa.bool_()))
+    return _with(rows, "same_owner", pa.array(same, pa.bool_()))
+
+
+def _with(rows: pa.Table, name: str, values: pa.Array) -> pa.Table:
+    return rows.set_column(rows.schema.get_field_index(name), name, values)
 
 
 def _plain(owner: str) -> list[str]:
