@@ -5,7 +5,7 @@ import pytest
 import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, fftconvolve, sosfilt
 
 from cratedig.audio.decode import read_samples
 from cratedig.features.levels import LevelMeter
@@ -90,6 +90,68 @@ def test_a_rip_at_another_speed_is_one_stretch_with_its_speed(seed, change, sign
         pytest.approx((0, 40 / speed, 0, 40), abs=0.05)
     ]
     assert jaccard(sketch(rip.peaks), sketch(song.peaks)) > FAINT_SKETCH
+
+
+@QUICK
+@given(seed=st.integers(0, 3), octaves=st.floats(0.1, 1), sign=st.sampled_from([-1, 1]))
+def test_a_copy_at_half_to_twice_the_speed_is_a_duplicate_with_its_speed(seed, octaves, sign):
+    speed = 2 ** (sign * octaves)
+    relationship = judge(heard(at_speed(music(seed, 40), speed)), heard(music(seed, 40)))
+    assert (relationship.kind, relationship.overlap) == (Kind.OTHER_SPEED, pytest.approx(1, abs=0.03))
+    assert relationship.speed == pytest.approx((12 * np.log2(speed), speed), rel=0.003)
+
+
+def test_a_slowed_copy_with_reverb_is_a_duplicate():
+    slowed, clock = at_speed(SONG, 0.8), np.arange(2 * RATE) / RATE
+    tail = np.random.default_rng(0).normal(size=len(clock)) * 10 ** (-1.5 * clock)
+    wet = slowed + fftconvolve(slowed, tail / np.linalg.norm(tail) / 2)[: len(slowed)]
+    relationship = judge(heard(wet), heard(SONG))
+    assert (relationship.kind, relationship.speed.tempo) == (Kind.OTHER_SPEED, pytest.approx(0.8, abs=0.002))
+
+
+def test_a_repitched_loop_or_a_repitched_song_under_another_is_no_duplicate():
+    loop, faster = cut(SONG, 4, 12), at_speed(SONG, 1.25)
+    for query, track in ((at_speed(loop, 1.25), loop), (faster + music(2, 40)[: len(faster)], SONG)):
+        relationship = judge(heard(query), heard(track))
+        assert not relationship or relationship.kind is Kind.OVERLAP
+
+
+@pytest.mark.parametrize("pause", [np.zeros(90 * RATE), dither(90, 0)], ids=["digital", "dither"])
+def test_the_silence_before_a_hidden_piece_is_not_length(pause):
+    hidden = heard(np.concatenate([SONG, pause, music(2, 10)]))
+    for relationship in (judge(hidden, heard(SONG)), judge(heard(SONG), hidden)):
+        assert (relationship.kind, relationship.differences) == (Kind.ALTERED, [])
+        assert relationship.overlap == pytest.approx(40 / 50, abs=0.02)
+        assert abs(relationship.longer_seconds) == pytest.approx(10, abs=0.5)
+    again = heard(np.concatenate([SONG, dither(90, 1), music(2, 10)]))
+    assert describe(judge(hidden, again)) == "same music"
+
+
+def test_other_advertisements_are_not_shared():
+    talk = music(3, 90)
+
+    def episode(first, second):
+        return heard(np.concatenate([cut(talk, 0, 30), first, cut(talk, 30, 60), second, cut(talk, 60, 90)]))
+
+    relationship = judge(episode(music(4, 6), music(5, 10)), episode(music(6, 12), music(7, 10)))
+    spans = [(one.query_start, one.query_end) for one in relationship.stretches]
+    assert np.array(spans) == pytest.approx(np.array([(0, 30), (36, 66), (76, 106)]), abs=0.8)
+    assert np.array(relationship.differences) == pytest.approx(np.array([(30, 36), (66, 76)]), abs=0.8)
+    assert relationship.overlap == pytest.approx(90 / 112, abs=0.02)
+
+
+@pytest.mark.parametrize("level_db", [-8, -14])
+def test_one_loop_over_two_quiet_songs_is_not_the_same_music(level_db):
+    loop = np.tile(cut(SONG, 4, 9), 2)
+    one, other = (heard(loop + 10 ** (level_db / 20) * cut(music(seed), 5, 15)) for seed in (2, 3))
+    relationship = judge(one, other)
+    assert not relationship or "differs" in describe(relationship)
+
+
+def test_an_edit_is_followed_through_any_number_of_cuts():
+    song = music(3, 240)
+    edit = np.concatenate([cut(song, start, start + 5) for start in np.arange(36) * 6.5])
+    assert judge(heard(edit), heard(song)).shared_seconds > 0.9 * 36 * 5
 
 
 def test_a_tape_that_drifts_is_still_one_stretch():

@@ -12,7 +12,7 @@ from cratedig.results import CERTAINTY, OUTDATED_NOTE, RESULT_SCHEMA
 from cratedig.search.hubs import without_crowds
 from cratedig.search.plan import SearchPlan
 from cratedig.search.stored_evidence import matches_of
-from cratedig.spark.caching import cached, checkpointed
+from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
 from cratedig.spark.relations.blocks import LAST_YEAR
 from cratedig.spark.relations.containers import dated_by_containers, holdings, outside_songs, song_tags
@@ -38,14 +38,15 @@ def classify(
     evidence: DataFrame, recordings: DataFrame, tracks: DataFrame, plan: SearchPlan, caches: ExitStack
 ) -> DataFrame:
     """The result table, from network_schema.STORED_EVIDENCE between distinct `recordings` of the live `tracks`."""
-    sound = caches.enter_context(cached(_sound_evidence(evidence, recordings, plan)))
+    # Each of these tables is read many times, and planning would take longer than the work if their plans nested.
+    sound = checkpointed(_sound_evidence(evidence, recordings, plan), eager=False)
     releases = sound.where("same_recording")
     held = holdings(sound)
     nodes, passages = _nodes(recordings, releases), sound.where(~F.col("same_recording") & F.col("container").isNull())
     if not held.isEmpty():
         nodes, passages = dated_by_containers(nodes, held), outside_songs(passages, held)
-    nodes = caches.enter_context(cached(nodes))
-    links = caches.enter_context(cached(_directed(passages, nodes)))
+    nodes = checkpointed(nodes, eager=False)
+    links = checkpointed(_directed(passages, nodes), eager=False)
     duplicates = _toward_the_earliest(releases, nodes).withColumn("relation", F.lit("duplicate"))
     if_outdated = F.when(F.col("note").contains(OUTDATED_NOTE), OUTDATED_NOTE)
     contains = _one_direction(held, "query", "track").withColumns({"relation": F.lit("contains"), "note": if_outdated})
@@ -58,7 +59,6 @@ def classify(
     for side in ("query", "track"):
         names = recordings.select(F.col("digest").alias(side), F.col("uri").alias("named"))
         by_digest = by_digest.join(names, side, "inner").drop(side).withColumnRenamed("named", side)
-    # A short plan: the steps that follow read these rows several times.
     relations = checkpointed(by_digest.unionByName(_same_peaks(recordings, tracks)), eager=False)
     return _result_table(with_quality(relations, tracks, caches), tracks)
 
