@@ -28,7 +28,7 @@ def evidence(query, track):
 @pytest.mark.parametrize("semitones", [0, 3])
 def test_only_a_song_that_takes_the_whole_mix_lifts_it(semitones):
     starts = 2 + np.arange(3) * 4 / 2 ** (semitones / 12)
-    earlier, looping = (sampling(seed, LOOP, starts, semitones=semitones, level_db=3) for seed in (1, 2))
+    earlier, looping = (sampling(seed, LOOP, starts, semitones=semitones) for seed in (1, 2))
     lifting = sampling(3, cut(earlier, 3, 11), [5], level_db=6)
     for song, expected in ((lifting, True), (looping, False)):
         reaches = [row["reach"] for row in evidence(song, music(0)) if row.get("reach")]

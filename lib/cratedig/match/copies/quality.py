@@ -64,6 +64,7 @@ class Quality:
         self.has_sound = self.profile.decibels > QUIET_DB
         self.seconds = int(self.has_sound.sum())
         self.bands = _bandwidth(self.profile.spectrum)
+        self.kilohertz = (self.bands - 0.5) * BAND_HZ / 1000
 
     @cached_property
     def layout(self) -> Layout:
@@ -110,9 +111,7 @@ def compare_quality(note: str, ours: Quality | None, theirs: Quality | None, *, 
         return Comparison("; ".join([*said, *lacking]), False)
     others = _moment_by_moment(ours, theirs, with_channels=not lacking) if said == [SAME_MUSIC] else []
     if _differ_in_bandwidth(ours, theirs):
-        lacking.append(
-            f"query reaches {ours.bands * BAND_HZ / 1000:g} kHz, track {theirs.bands * BAND_HZ / 1000:g} kHz"
-        )
+        lacking.append(f"query reaches {ours.kilohertz:.0f} kHz, track {theirs.kilohertz:.0f} kHz")
     said += [*lacking, *others]
     is_longer = not is_same and abs(ours.seconds - theirs.seconds) > SAME_LENGTH_SECONDS
     return Comparison(EXACT_COPY if said == [SAME_MUSIC] else "; ".join(said), bool(lacking) or is_longer)

@@ -33,7 +33,7 @@ from cratedig.match.copies.overlap import (
     loose_agreement,
 )
 from cratedig.match.copies.silence import find_sound, muted_in_pauses, sounding_seconds
-from cratedig.match.copies.speed import Speed, find_speed
+from cratedig.match.copies.speed import Speed, find_speeds
 from cratedig.settings.versions import DuplicateSettings
 
 SAME_SECONDS = 0.15  # encoders pad a file by up to this much
@@ -118,7 +118,11 @@ def judge(
     if _is_identical(query, track):
         whole = Stretch(0.0, query.seconds, 0.0, track.seconds)
         return Relationship(Kind.SAME_AUDIO, Speed(), [whole], [], Likeness.CLOSE, query.seconds, 1.0, 0.0)
-    speed = find_speed(query.peaks, track.peaks, near)
+    found = (_judge_at(speed, query, track, min_overlap) for speed in find_speeds(query.peaks, track.peaks, near))
+    return max(filter(None, found), key=lambda one: (one.kind is not Kind.OVERLAP, one.overlap), default=None)
+
+
+def _judge_at(speed: Speed, query: Heard, track: Heard, min_overlap: float) -> Relationship | None:
     ours = Copy(query.peaks, unpack_levels(query.levels))
     theirs = Copy(speed.applied_to(track.peaks), unpack_levels(track.levels), tempo=speed.tempo)
     lengths, sounds = (query.seconds, track.seconds / speed.tempo), (find_sound(ours), find_sound(theirs))

@@ -57,18 +57,23 @@ class _Votes(NamedTuple):
     track_seconds: np.ndarray
 
 
-def find_speed(query: Peaks, track: Peaks, near: Speed | None = None) -> Speed:
-    """The likeliest speed, if the two are copies. Knowing one that it may be `near` saves searching all of them."""
+def find_speeds(query: Peaks, track: Peaks, near: Speed | None = None) -> list[Speed]:
+    """The likeliest speeds, if the two are copies. Knowing one that it may be `near` saves searching all of them.
+
+    An edit with many cuts can line up as if it were faster, so a near speed with any votes is always among them.
+    """
     ours = find_triplets(query, LANDMARKS)
     votes, speed = _refined(_votes(ours, find_triplets(track, LANDMARKS), WIDEST_SEMITONES), Speed(), LINE_SECONDS)
     if votes >= SETTLED_SHARE * len(ours.hash) * min(1, len(track) / max(1, len(query))):
-        return speed
+        return [speed]
     ours = find_triplets(query, DENSE_LANDMARKS)
     if not (near := near or _rough_speed(_votes(ours, find_triplets(track, DENSE_LANDMARKS), FURTHEST_SEMITONES))):
-        return speed
+        return [speed]
     theirs = find_triplets(near.applied_to(track), DENSE_LANDMARKS)
     far_votes, far_speed = _refined(_votes(ours, theirs, WIDEST_SEMITONES), near, FAR_LINE_SECONDS)
-    return far_speed if far_votes > FAR_LEAD * votes and (far_speed.is_far or not votes) else speed
+    if not votes:
+        return [far_speed]
+    return [far_speed, speed] if far_votes > FAR_LEAD * votes and far_speed.is_far else [speed]
 
 
 def _rough_speed(votes: _Votes) -> Speed | None:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from cratedig.index import network_schema, tag_schema
 from cratedig.index.songs import tags_at
+from cratedig.match.copies.lifts import pack_reach
 from cratedig.match.copies.versions import pack_checked_peaks
 from cratedig.match.reuse.decide.score import score
 from cratedig.match.reuse.describe.peak_passages import Passage
@@ -67,6 +68,8 @@ def verify(plan: SearchPlan, prepared: Prepared, target: Target, nominees: list[
             row["use"] = use_row(uses[place], track.seconds)
             if not plan.question.by_frames and passage in passages:
                 row["checked_peaks"] = pack_checked_peaks(query.peaks, track.peaks, passage)
+            if plan.question.of_sources and row["hits"] and passage in passages:
+                row["reach"] = pack_reach(query.peaks, track.peaks, passage)
             for file in target.recordings.tracks_of[number]:
                 named = {"track": file["uri"], "place": repr((prepared.name, file["uri"], place))}
                 yield row | named | tags_at(file, passage.track_start, passage.track_end) | {"spare": number in spares}
