@@ -58,7 +58,8 @@ def _with_other_values(key: str, text: str, blocks: list[Values]) -> str:
         return text
     readings = {clean_text(text), clean_text(decoded(text, "latin-1"))}  # in AAC, FFmpeg prefers ID3v1's bytes
     fitting = (block[key] for block in blocks if not readings.isdisjoint(map(clean_text, block.get(key, ()))))
-    return joined_values(max([[text], *fitting], key=len))
+    longest = max([[text], *fitting], key=len)
+    return joined_values(longest)
 
 
 def _firsts(fields: Values) -> Texts:

@@ -158,12 +158,11 @@ def _cover_findings(
         asked = [(query, part) for query in block for part in decode_parts(query["features"])]
         likeness = similarity_by_key(decode_descriptors(part.song for _, part in asked), stored).max(axis=1)
         for (query, part), cosines in zip(asked, likeness - hubness(stored), strict=True):
-            nearest = ((*places[one], float(cosines[one])) for one in np.argsort(-cosines, kind="stable"))
-            for number, place, cosine in islice(
-                (one for one in nearest if _other_tracks(reader, one[0], query)), length
-            ):
+            order = np.argsort(-cosines, kind="stable")
+            for one in islice((one for one in order if _other_tracks(reader, places[one][0], query)), length):
+                number, place = places[one]
                 where = {"shard": reader.shard.name, "recording": number, "part": place}
-                yield {"query": query["query"], "start": part.start, **where, "cosine": cosine}
+                yield {"query": query["query"], "start": part.start, **where, "cosine": float(cosines[one])}
 
     def in_parts(rows: Iterator[Row]) -> Iterator[Row]:
         for row in rows:
