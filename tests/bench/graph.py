@@ -41,6 +41,8 @@ def generate(spark, edges):
         *("0d as semitones", "1d as tempo", "3 as count", "array(10d, 14d, 18d) as occurrences"),
         *("cast(null as string) as note", "cast(null as string) as verdict"),
         *("30d as threshold", "1e-6 as chance", "cast(null as string) as audio"),
+        *("array(14d, 18d, 22d) as occurrence_ends", "12d as seconds_used"),
+        *("0.05d as share_of_query", "0.017d as share_of_track"),
     )
     return relations, tracks
 

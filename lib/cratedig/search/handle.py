@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from cratedig.search.plan import SearchPlan
     from cratedig.search.plays.clock import Play, Start
     from cratedig.search.screening.rows import Screened
+    from cratedig.search.uses.asking import Usage
 
 Result = TypeVar("Result")
 Location = str | os.PathLike[str]
@@ -105,6 +106,21 @@ class Index(OpenIndex):
             return Results(rows, index, _options(request, asked.labelling) | {"indexed": indexed})
 
         return self._reading(screen)
+
+    def uses(
+        self,
+        record: Location,
+        *,
+        start: float | str | None = None,
+        end: float | str | None = None,
+        effort: str = "normal",
+        check_audio: bool = False,
+    ) -> "Results[Usage]":
+        """The tracks that use a record, or these seconds of it, each as a `query`. It is a file, an id or an ISRC."""
+        from cratedig.search.uses.asking import Asked, usages
+
+        asked = Asked(os.fspath(record), start, end, effort, check_audio)
+        return self._reading(lambda index: Results(usages(index, asked), index, dict(vars(asked))))
 
     def tracks(self) -> "pd.DataFrame":
         """A row for each track, with its id, its owner, its tags and every further column."""
