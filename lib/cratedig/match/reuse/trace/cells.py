@@ -19,7 +19,9 @@ STEPS = 8  # columns that a play advances in one frame; chosen, so that a column
 STEP_SECONDS = FRAME_SECONDS / STEPS
 REACH_HZ = 3.0  # a peak is looked for this far from its pitch; chosen
 RESAMPLED_TEMPO = 0.01  # share by which the tempo of plain repitching may seem off; chosen
-RESAMPLED, STRETCHED = 4, 3  # the peak likelihood's conditions whose errors are about a column wide
+# Conditions of the peak likelihood: the ranks are those of a buried sample, and the errors about a column wide.
+RESAMPLED = (1, 4)
+STRETCHED = (3, 3)
 MOST_PEAK_DEVIATIONS = 6.0  # one chord of exact hits counts for no more; fitted
 RIDGE = 1.0  # of the mean variance is added to each bit's before whitening; fitted
 LEAST_SPREAD = 0.05  # of the mean spread is added to each column's, so that silence stays at 0; chosen
@@ -79,7 +81,7 @@ def _add_hits(
     semitones: np.ndarray,
     rank: np.ndarray,
     model: Model,
-    condition: int,
+    conditions: tuple[int, int],
 ) -> None:
     """Each peak of the track, `seconds` into the columns, with each of the query's that are `near` it in pitch."""
     rows, columns = nats.shape
@@ -88,11 +90,11 @@ def _add_hits(
             frame = int(query.seconds[j] / FRAME_SECONDS + 0.5)
             if not 0 <= frame - first_frame < rows:
                 continue
-            odds = model.odds[rank[i], query.rank[j], condition] / query.chance[j]
+            odds = model.odds[rank[i], query.rank[j], conditions[0]] / query.chance[j]
             sharp = (query.semitones[j] - semitones[i]) * query.hertz_per_semitone[j]
             exact = (seconds[i] + frame * FRAME_SECONDS - query.seconds[j]) / STEP_SECONDS
             for column in range(max(0, int(exact) - 1), min(columns, int(exact) + 3)):
-                error = misfit(model, condition, (column - exact) * STEP_SECONDS, sharp)
+                error = misfit(model, conditions[1], (column - exact) * STEP_SECONDS, sharp)
                 nats[frame - first_frame, column] += np.log(np.float32(1 + odds / error**2))
 
 

@@ -11,6 +11,7 @@ from cratedig.match.reuse.trace.cells import STEPS
 from cratedig.match.reuse.trace.path import Costs, Piece, best_pieces, line_count, line_of
 
 INDEPENDENCE = 0.6  # share of a frame's evidence that its neighbours do not repeat
+SPREAD_FRAMES = 5  # chance is judged over so many
 FIRST_DEVIATIONS = 1.6  # the first pass expects plays this strong
 FIRST_JUMP_NATS = 7.0
 JUMP_NATS = 10.0
@@ -34,7 +35,10 @@ ALONE_DEVIATIONS = 8.0  # which they must reach
 
 def find_pieces(cells: np.ndarray, is_known: np.ndarray) -> list[Piece]:
     """`is_known` marks the columns of the passage that was matched."""
-    if not (clear := best_pieces(cells, _first_costs(cells, is_known))):
+    # A held note or a clear play agrees somewhat with every place, so such frames need more.
+    spreads = np.sqrt(np.einsum("ij,ij->i", cells, cells) / cells.shape[1])
+    cells = cells / np.maximum(1, uniform_filter1d(spreads, SPREAD_FRAMES))[:, None]
+    if not (clear := _convincing(cells, best_pieces(cells, _first_costs(cells, is_known)))):
         return []
     return _convincing(cells, best_pieces(cells, _learned_costs(cells, is_known, clear)))
 
