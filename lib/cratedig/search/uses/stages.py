@@ -4,11 +4,13 @@ So a row has the score and the times that `samples` gives the pair, and no song 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cratedig.match.copies.relationship import Kind, Relationship, judge
+from cratedig.match.reuse.effort import Effort
 from cratedig.match.reuse.nominate.nominee import MOST_CLEAR
 from cratedig.search.pipeline import Mover, Rows, with_audio_checks
 from cratedig.search.plan import Row, SearchPlan
@@ -22,6 +24,7 @@ from cratedig.search.stages.verify import CANDIDATES, verify
 from cratedig.search.targets import LooseRecordings, Target
 from cratedig.search.uses.record import TAGS, Record, as_query, stored_loose
 
+WIDER = 5  # chosen: times the usual nominees, since the index holds no song's background to nominate it by
 JUDGED_NOMINEES = 3  # chosen: copies are the strongest nominees, so after so many others in a row none is left
 MOST_ROUNDS = 10  # chosen: each sets aside up to MOST_CLEAR copies in a shard
 
@@ -31,12 +34,18 @@ def find_users(plan: SearchPlan, record: Record, mover: Mover[Rows]) -> Rows:
 
     The mover's query is the excerpt. The tags are the song's, and `relationship` is with the whole record.
     """
+    plan = replace(plan, effort=_wider(plan.effort))
     nominees = mover.in_every_shard(partial(prepare, plan), partial(_nominate, plan, record), NOMINEES)
     shortlist = mover.by("query", nominees, partial(keep_best, plan), NOMINEES)
     songs = mover.in_their_shards(shortlist, partial(prepare, plan), partial(_verify, plan, record), CANDIDATES)
     if plan.check_audio:
         songs = with_audio_checks(plan, mover, songs)
     return mover.each(songs, partial(decide, plan), DECIDED)
+
+
+def _wider(effort: Effort) -> Effort:
+    frames = effort.frames and replace(effort.frames, kept=WIDER * effort.frames.kept)
+    return replace(effort, frames=frames)
 
 
 def _nominate(plan: SearchPlan, record: Record, prepared: Prepared, target: Target) -> Iterator[Row]:
