@@ -44,7 +44,7 @@ class ProfileMeter:
         self._pieces: list[tuple[int, float, float, float]] = []
         self._energies: dict[int, float] = {}  # of each channel of a file with more than two
         self._windows: dict[int, list[np.ndarray]] = {}  # by sample rate
-        self._powers = np.zeros(1)
+        self._powers: np.ndarray = np.zeros(1)
 
     def listening_to(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         return map(self._measured, chunks)
@@ -97,7 +97,7 @@ class ProfileMeter:
             return
         spectra = np.fft.fft(np.stack(windows) * HANN, norm="forward")
         bands = (np.abs(np.fft.fftfreq(WINDOW, 1 / rate)) / BAND_HZ).astype(int)
-        powers = np.bincount(bands, np.square(np.abs(spectra)).sum(axis=0), len(self._powers))
+        powers = np.bincount(bands, np.square(np.abs(spectra)).sum(axis=0), len(self._powers)).astype(float)
         powers[: len(self._powers)] += self._powers
         self._powers, self._windows[rate] = powers, []
 

@@ -93,9 +93,9 @@ def test_duplicates_tells_copies_from_longer_versions_and_edits(cratedig):
     assert "Found 7 pairs of duplicates among 10 tracks" in err
     exact, longer, opening, ending = (row for row in rows if row["query"] == "a")
     assert (exact["score"], exact["rank"], exact["note"], exact["title"]) == ("1", "1", "exact copy", "b-exact")
-    assert float(longer["score"]) == pytest.approx(30 / 33, abs=0.01)
+    assert float(longer["score"]) == 1  # silence is not length
     assert float(longer["track_start"]) - float(longer["query_start"]) == pytest.approx(3, abs=0.02)
-    assert "track is 3.0 s longer" in longer["note"]
+    assert "track has 3.0 s more silence" in longer["note"]
     assert opening["rank"] == ending["rank"] == "3"
     assert float(ending["query_start"]) - float(ending["track_start"]) == pytest.approx(6, abs=0.02)
 

@@ -151,7 +151,8 @@ def _judge_at(speed: Speed, query: Heard, track: Heard, min_overlap: float) -> R
         kind = Kind.OTHER_SPEED
     elif kind is Kind.ALTERED and is_whole and alike is not Likeness.APART:
         kind = Kind.SAME_AUDIO
-    overlap, longer = min(extent.share for extent in extents), extents[1].outside - extents[0].outside
+    overlap = 1.0 if kind is Kind.SAME_AUDIO else min(extent.share for extent in extents)
+    longer = extents[1].outside - extents[0].outside
     silence = lengths[1] - lengths[0] - longer
     return Relationship(kind, speed, stretches, differences, alike, extents[0].shared, overlap, longer, silence)
 
