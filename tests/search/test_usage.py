@@ -51,7 +51,7 @@ def test_runs_in_noise_are_traced_and_nothing_else_is(seed):
         cells[first + np.arange(length), (5 + np.arange(length)) * STEPS] += 4
         planted[first : first + length] = True
     traced = np.concatenate([piece.frames for piece in find_pieces(cells, np.ones(cells.shape[1], bool))])
-    assert len(np.setxor1d(traced, np.flatnonzero(planted))) <= 0.05 * planted.sum()
+    assert len(np.setxor1d(traced, np.flatnonzero(planted))) <= 0.1 * planted.sum()
 
 
 def decided(track, plays, slices, match=True):

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cratedig.match.reuse.describe.use import united
 from cratedig.report import wording
 from cratedig.report.documents import Party, render_document
@@ -52,19 +50,19 @@ def render_uses_page(answer: Answer, provenance: Mapping[str, Any], effort: str)
         asked=(record.start, record.end),
         users=users,
         copies=[song for song in songs if song.best["relation"] == COPY],
-        columns=columns_of(users, record.whole.seconds),
+        columns=columns_of(users, record.start, record.end),
         provenance=provenance,
         effort=effort,
     )
 
 
-def columns_of(users: Sequence[User], seconds: float) -> list[Column]:
-    """Each second of the record, or each few of a long one, with the songs that use it."""
-    step = math.ceil(seconds / MOST_COLUMNS)
-    spans = [(start, min(start + step, seconds)) for start in np.arange(0.0, seconds, step).tolist()]
+def columns_of(users: Sequence[User], first: float, last: float) -> list[Column]:
+    """Each second that was searched, or each few of a long passage, with the songs that use it."""
+    step = math.ceil((last - first) / MOST_COLUMNS)
+    spans = [(max(at, first), min(at + step, last)) for at in range(math.floor(first), math.ceil(last), step)]
 
     def is_in(user: User, start: float, end: float) -> bool:
-        shared = sum(max(0.0, min(end, last) - max(start, first)) for first, last in user.slices)
+        shared = sum(max(0.0, min(end, high) - max(start, low)) for low, high in user.slices)
         return shared >= min(LEAST_SECONDS, (end - start) / 2)
 
     return [Column(*span, [number for number, user in enumerate(users, 1) if is_in(user, *span)]) for span in spans]

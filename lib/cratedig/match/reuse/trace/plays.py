@@ -25,7 +25,7 @@ SAME_TEMPO = 0.04  # and their tempos, as a share
 SNAP_SECONDS = 0.2  # a traced start this near a matched one is that one, which is more exact
 LONGEST_PLAY = 1.15  # times the passage's length
 SHORTEST_PLAY = 0.4  # of it: an earlier return to the start is a stutter
-MISSED_SHARE = 0.25  # a matched play of which less is traced is added as it was matched
+TRACED_SHARE = 0.75  # a passage of whose plays a better one has taken more is not traced again
 
 
 class Run(NamedTuple):
@@ -48,12 +48,14 @@ def trace_uses(query: Query, track: Track, passages: Sequence[Passage]) -> list[
 
 def _use(query: Query, track: Track, passage: Passage, known: list[Span], taken: list[Span]) -> Use:
     matched = untraced_use(passage, query.seconds)
-    is_traced = share_covered(matched.plays, taken) > 1 - MISSED_SHARE
+    is_traced = share_covered(matched.plays, taken) > TRACED_SHARE
     runs = [] if is_traced else list(_runs(query, track, passage, known))
     runs = [run for run in runs if share_covered([run.query], taken) < 0.5]
     plays = _plays(runs, passage)
     traced = united([*plays, *taken])
-    missed = [play for play in matched.plays if share_covered([play], traced) < MISSED_SHARE]
+    # A matched play that was not traced at all still counts, for no longer than the passage lasts in the track.
+    longest = (passage.track_end - passage.track_start) / passage.tempo
+    missed = [(at, min(end, at + longest)) for at, end in matched.plays if not share_covered([(at, end)], traced)]
     if not runs:
         return Use(missed or matched.plays[:1], matched.slices)
     slices = [run.track for run in runs] + (matched.slices if missed else [])
