@@ -48,7 +48,8 @@ def search_in_process(
 
 
 def _match(row: Row, query: Row) -> Match:
-    return Match(**row | {"note": as_note(row["note"], query.get("remark")), "query_isrc": query.get("isrc")})
+    own: Row = {"note": as_note(row["note"], query.get("remark")), "query_isrc": query.get("isrc")}
+    return Match(**row | own)
 
 
 def read_queries(

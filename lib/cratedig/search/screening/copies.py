@@ -55,10 +55,10 @@ def judge_copies(prepared: Prepared, target: Target, nominees: list[Row]) -> Ite
         track = stored_recording(target.recordings, number)
         if not (relationship := judge(query, track)) or not (decision := decision_of(relationship, query.seconds)):
             continue
-        pair = {"query": prepared.name, "query_seconds": query.seconds, "decision": decision, "match": True}
+        pair: Row = {"query": prepared.name, "query_seconds": query.seconds, "decision": decision, "match": True}
         pair |= {"score": round(relationship.overlap, 4), "in_batch": False}
         pair |= {"relation": "duplicate" if relationship.kind.is_duplicate else None}
-        stretches = [
+        stretches: list[Row] = [
             pair | row | {"use": stretch_use(row, track.seconds)} for row in relationship_rows(relationship, 2)
         ]
         for file in target.recordings.tracks_of[number]:
