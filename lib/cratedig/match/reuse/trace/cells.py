@@ -56,7 +56,7 @@ def _by_peaks(query: Query, peaks: Peaks, passage: Passage, frames: range, secon
         frames.start,
         query.constellation,
         order,
-        np.searchsorted(pitches, np.c_[semitones - reach, semitones + reach]),
+        np.searchsorted(pitches, np.column_stack([semitones - reach, semitones + reach])),
         np.abs(peaks.seconds - seconds[0]) / passage.tempo,
         semitones,
         peaks.rank,
@@ -123,5 +123,5 @@ def _shifted(values: np.ndarray, semitones: float) -> np.ndarray:
 
 def _spread(values: np.ndarray) -> float:
     """The standard deviation of values whose mean is 0, without the rows and columns of silence."""
-    sounding = np.count_nonzero(values.any(axis=0)) * np.count_nonzero(values.any(axis=1))
+    sounding = int(values.any(axis=0).sum() * values.any(axis=1).sum())
     return math.sqrt(float(np.vdot(values, values)) / max(1, sounding)) + 1e-9
