@@ -27,6 +27,7 @@ SOUND = pa.schema(
     [
         *map(network_schema.EVIDENCE.field, ("query", "track", "score", "hits")),
         ("reach", pa.binary()),
+        ("aligned", pa.list_(pa.float64())),
         *network_schema.STRETCH,
         *map(RESULT_SCHEMA.field, (*CERTAINTY, *network_schema.USED)),
     ]

@@ -37,8 +37,9 @@ def outside_songs(passages: DataFrame, held: DataFrame) -> DataFrame:
         within = F.exists("stretches", lambda stretch: middle.between(stretch["query_start"], stretch["query_end"]))
         return F.coalesce(within, F.lit(False))
 
+    whole_plays = F.coalesce("aligned", "occurrences")  # a partial play may seem to reach past the song's end
     spoken_for = {
-        "query": F.forall("occurrences", lambda start: is_in_song(start, "query")),
+        "query": F.forall(whole_plays, lambda start: is_in_song(start, "query")),
         "track": is_in_song(F.col("track_start"), "track"),
     }
     for side, is_spoken_for in spoken_for.items():
