@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cratedig.spark.indexing.job import index
     from cratedig.spark.plays import play_log, play_totals
+    from cratedig.spark.record_uses import uses
     from cratedig.spark.relations.job import network, refresh_network, samples_of
     from cratedig.spark.screening import screen
     from cratedig.spark.search import identify, samples
@@ -26,6 +27,7 @@ __all__ = [
     "samples_of",
     "screen",
     "similar",
+    "uses",
 ]
 
 # Loaded on first use, so that a worker imports only its own job. No module here may share a name with one of them.
@@ -42,6 +44,7 @@ _HOMES = {
     "samples_of": "relations.job",
     "screen": "screening",
     "similar": "versions.similar",
+    "uses": "record_uses",
 }
 
 
