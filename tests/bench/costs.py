@@ -26,7 +26,7 @@ from cratedig.index.shard_reader import ShardReader
 from cratedig.match.copies.relationship import Heard, judge
 from cratedig.match.copies.sketch import sketch
 from cratedig.match.reuse.decide.weights import FAINT_WEIGHTS
-from cratedig.match.reuse.effort import EFFORTS, FOR_FAINT_CLIPS, KEPT_GROWTH, SMALL_HOURS
+from cratedig.match.reuse.effort import EFFORTS, FOR_FAINT_CLIPS, shortlist_growth
 from cratedig.match.reuse.question import FAINT
 from cratedig.search import costs
 from cratedig.search.handle import plan_search
@@ -78,6 +78,13 @@ def read_all(plan, files):
     return [{"query": uri, "seconds": seconds, "features": features} for uri, seconds, features in read]
 
 
+def spread_songs(folder, count):
+    songs = sorted(
+        info.uri for info in list_audio([folder]) if costs.guessed_seconds(info.uri, info.size) >= SHORTEST_SONG_SECONDS
+    )
+    return songs[:: max(1, len(songs) // count)][:count]
+
+
 def clips_of(songs, folder):
     for number, song in enumerate(songs):
         samples = read_samples(Path(song), rate=SAMPLE_RATE, start=CLIP_SECONDS, seconds=CLIP_SECONDS)
@@ -127,7 +134,7 @@ def fit_search(plan, queries, small, full):
         per_shard_hour=slope / hours,
         per_visit=max(0.0, one - per_nominee * few) / hours,
         per_nominee=per_nominee / hours,
-        shortlist=many / max(1.0, full_hours / SMALL_HOURS) ** KEPT_GROWTH,
+        shortlist=many / shortlist_growth(full_hours),
         loading=loading / full_hours,
     )
     return costs.SearchCost(*(float(f"{value:.3g}") for value in cost)), requests
@@ -156,10 +163,15 @@ def extrapolate(tracks, fitted, duplicates, requests_per_shard):
     def index_requests(count):  # a GET of the audio, a GET of its features, five for each batch and seven a shard
         return round(count * (2 + 5 / IndexSettings().batch_files) + count * TRACK_HOURS / shard_hours * 7)
 
-    def search(name, query_hours, met_hours, block=block_hours):
-        cost, loads = fitted[name], math.ceil(query_hours / block)
+    def search(name, query_hours, met_hours):
+        cost, loads = fitted[name], math.ceil(query_hours / costs.BLOCK_HOURS)
         searching = cost.search_core_hours(query_hours, met_hours, math.ceil(met_hours / shard_hours))
         return searching + cost.loading_core_hours(loads * met_hours)
+
+    def network(name, query_hours, met_hours):
+        met_shards, loads = math.ceil(met_hours / shard_hours), math.ceil(query_hours / block_hours)
+        sizes = query_hours * met_shards, query_hours * met_hours, query_hours, loads * met_hours
+        return fitted[name].network_core_hours(*sizes)
 
     column = {
         "Index size, GB": hours * costs.INDEX_MB_PER_HOUR / 1000,
@@ -169,15 +181,15 @@ def extrapolate(tracks, fitted, duplicates, requests_per_shard):
         "A night's index, requests": index_requests(NIGHT_TRACKS) + shards + tracks // 1000,
         "One song at normal, core-hours": search("normal", TRACK_HOURS, hours),
         "One song, requests": shards * requests_per_shard,
-        "identify of 10,000 clips, core-hours": search("identify", 1e4 * CLIP_SECONDS / 3600, hours, costs.BLOCK_HOURS),
-        "Its second pass if none matches": search("faint", 1e4 * CLIP_SECONDS / 3600, hours, costs.BLOCK_HOURS),
+        "identify of 10,000 clips, core-hours": search("identify", 1e4 * CLIP_SECONDS / 3600, hours),
+        "Its second pass if none matches": search("faint", 1e4 * CLIP_SECONDS / 3600, hours),
         "duplicates, core-hours": np.dot(duplicates, (hours, DUPLICATE_SHARE * tracks)) / 3600,
     }
-    column |= {f"A night's network at {name}, core-hours": search(name, night, hours) for name in EFFORTS}
+    column |= {f"A night's network at {name}, core-hours": network(name, night, hours) for name in EFFORTS}
     column["A night's network, requests"] = round(night / block_hours * shards * requests_per_task)
-    column |= {f"Full network at {name}, core-hours": search(name, hours, hours / 2) for name in EFFORTS}
+    column |= {f"Full network at {name}, core-hours": network(name, hours, hours / 2) for name in EFFORTS}
     for name in EFFORTS:  # every track is later than every source
-        column[f"Samples of {SOURCE_TRACKS:,} sources at {name}, core-hours"] = search(name, hours, sources)
+        column[f"Samples of {SOURCE_TRACKS:,} sources at {name}, core-hours"] = network(name, hours, sources)
     return column | {"Full network, requests": round(hours / block_hours * shards / 2 * requests_per_task)}
 
 
@@ -190,9 +202,7 @@ def main():
     small = scale.indexed(real)
     factor = max(2, int(arguments.shard_hours / small.snapshot.hours))
     full = distractors.grown(str(scale.GROWN / f"shard-{factor}"), factor, [real])
-    listed = list_audio([arguments.songs])
-    songs = sorted(info.uri for info in listed if costs.guessed_seconds(info.uri, info.size) >= SHORTEST_SONG_SECONDS)
-    songs = songs[:: max(1, len(songs) // arguments.count)][: arguments.count]
+    songs = spread_songs(arguments.songs, arguments.count)
     plans, fitted, requests = plans_for(small), {}, {}
     whole = read_all(plans["normal"], songs)
     with tempfile.TemporaryDirectory() as folder:
@@ -204,7 +214,11 @@ def main():
     duplicates = fit_duplicates(small, whole)
     print(f"Loading a full shard takes {requests['normal']} requests.")
     print("duplicates takes {:.3g} core-seconds for an hour, and {:.3g} for a pair.\n".format(*duplicates))
-    table([{"Search": name} | cost._asdict() for name, cost in fitted.items()])
+    hour = {
+        name: cost.per_shard + 100 * cost.per_shard_hour + cost.loading * 100 * 3600 / BLOCK_SECONDS
+        for name, cost in fitted.items()
+    }
+    table([{"Search": name} | cost._asdict() | {"An hour in 100, loaded": hour[name]} for name, cost in fitted.items()])
     million, ten_million = (extrapolate(count, fitted, duplicates, requests["normal"]) for count in (10**6, 10**7))
     table([{"Extrapolation": name, "1 million": million[name], "10 million": ten_million[name]} for name in million])
 

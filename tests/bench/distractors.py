@@ -75,7 +75,11 @@ def distractor(number, sources):
             part(rng, sources, band) + (stretch * STRETCH_TICKS << 24)
             for band in ((LOWEST_HZ, split), (split, HIGHEST_HZ))
         ]
-    words = np.sort(np.concatenate(parts))
+    return packed_words(np.concatenate(parts))
+
+
+def packed_words(words):
+    words = np.sort(words)
     packed = np.empty(len(words), packing.PACKED_PEAK)
     packed["gap"], packed["frequency"], packed["rank"] = (
         np.diff(words >> 24, prepend=0),
@@ -106,13 +110,14 @@ def distractor_frames(number, sources):
     return Frames.of(np.packbits(fine).tobytes(), np.packbits(outlines).tobytes())
 
 
-def generated_shard(root, run, recordings):
+def generated_shard(root, run, recordings, tags=None):
     """A shard of (URI, seconds, packed peaks, frames)."""
     rows, stored = [], {}
     for uri, seconds, packed, frames in recordings:
         digest = packing.digest(packed)
         rows.append(
             dict.fromkeys(tag_schema.TAGS.names)
+            | (tags or {})
             | {"uri": uri, "size": 0, "version": "", "seconds": seconds, "digest": digest}
         )
         stored[digest] = Recording(packed.tobytes(), [], {}, frames.fine.tobytes(), frames.outlines.tobytes())

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cratedig.match.reuse.effort import KEPT_GROWTH, SMALL_HOURS
+from cratedig.match.reuse.effort import shortlist_growth
 
 INDEX_CORE_SECONDS_PER_HOUR = 15.0
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
@@ -23,11 +23,11 @@ class SearchCost(NamedTuple):
     per_shard_hour: float  # and for each hour of that shard
     per_visit: float  # core-seconds for an hour of queries to be verified in one more shard
     per_nominee: float  # and against one more recording each
-    shortlist: float  # recordings that a query is verified against, in a catalog of SMALL_HOURS
+    shortlist: float  # recordings that a query is verified against, in a catalog of one shard
     loading: float  # core-seconds to load an hour of a shard
 
     def nominees(self, catalog_hours: float) -> float:
-        return self.shortlist * max(1.0, catalog_hours / SMALL_HOURS) ** KEPT_GROWTH
+        return self.shortlist * shortlist_growth(catalog_hours)
 
     def core_hours(self, met_hours: float, square_hours: float) -> float:
         """To nominate. `met_hours` counts the queries once for each shard, and `square_hours` for each of its hours."""
@@ -43,6 +43,13 @@ class SearchCost(NamedTuple):
         """To nominate and verify."""
         nominating = self.core_hours(query_hours * shards, query_hours * catalog_hours)
         return nominating + self.verifying_core_hours(query_hours, catalog_hours, shards)
+
+    def network_core_hours(
+        self, met_hours: float, square_hours: float, query_hours: float, loaded_hours: float
+    ) -> float:
+        """`network` brings a query's nominees to it, so the query is verified in one place."""
+        verifying = self.verifying_core_hours(query_hours, square_hours / query_hours, shards=1)
+        return self.core_hours(met_hours, square_hours) + verifying + self.loading_core_hours(loaded_hours)
 
     def loading_core_hours(self, loaded_hours: float) -> float:
         return self.loading * loaded_hours / 3600

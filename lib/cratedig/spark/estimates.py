@@ -89,6 +89,5 @@ def _audio_reads(index: Index, work: NetworkReport) -> dict[str, int]:
 def _core_hours(work: NetworkReport) -> float:
     if not (met := work.query_hours):
         return 0.0
-    cost, square, hours = costs.SEARCH_COSTS[work.effort], work.compared_square_hours, work.verified_hours or met
-    verifying = cost.verifying_core_hours(hours, square / hours, shards=1)  # its nominees are brought to a query
-    return cost.core_hours(met, square) + verifying + cost.loading_core_hours(work.tasks * square / met)
+    cost, square = costs.SEARCH_COSTS[work.effort], work.compared_square_hours
+    return cost.network_core_hours(met, square, work.verified_hours or met, work.tasks * square / met)

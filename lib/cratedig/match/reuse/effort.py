@@ -87,12 +87,19 @@ class Effort:
 
 SMALL_HOURS = 8.0  # the size of catalog or shard that the budgets are stated for
 LARGE_HOURS = 500.0  # from here on, the join is as thrifty as it gets
-KEPT_GROWTH = 0.3  # the shortlist grows as this power of the catalog, which is fifteenfold at a million tracks
+LENGTH_GROWTH = 0.3  # chosen: a budget grows as this power of the query's minutes
+STEADY_HOURS = 100.0  # fitted: in so many hours, a true track is nearly always among the first few or far behind
+KEPT_GROWTH = 0.4  # chosen: beyond them the shortlist grows as this power, which is 13-fold at a million tracks
 
 
-def grown(count: int, *, seconds: float, hours: float, power: float) -> int:
+def grown(count: int, *, seconds: float, hours: float = 0.0, power: float = 0.0) -> int:
     """A budget that is stated for a minute against SMALL_HOURS, for more of either."""
-    return math.ceil(count * max(1.0, seconds / 60) ** KEPT_GROWTH * max(1.0, hours / SMALL_HOURS) ** power)
+    return math.ceil(count * max(1.0, seconds / 60) ** LENGTH_GROWTH * max(1.0, hours / SMALL_HOURS) ** power)
+
+
+def shortlist_growth(hours: float) -> float:
+    """How many times as many recordings are verified when a query has met so many hours."""
+    return float(max(1.0, hours / STEADY_HOURS) ** KEPT_GROWTH)
 
 
 USUAL_REACH = Reach(resampled=9, stretched=(0, 2, 4), tempo=1.45, tempo_unshifted=1.5, backwards=False)

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from cratedig.search.handle import Index
 
 Row = dict[str, Any]
-NETWORK = pa.schema(pa.field(name, pa.string()) if name == "verdict" else RESULT_SCHEMA.field(name) for name in NETWORK_COLUMNS)
+NETWORK = pa.schema(
+    pa.field(name, pa.string()) if name == "verdict" else RESULT_SCHEMA.field(name) for name in NETWORK_COLUMNS
+)
 LAST_YEAR = 9999  # an undated release is never the earliest
 TAGS = ("artist", "title", "year")
 
@@ -56,9 +58,7 @@ class RuledNetwork:
         while frontier:
             generation += 1
             reached = {
-                node: via
-                for via in sorted(frontier, key=names.__getitem__, reverse=True)
-                for node in steps[via] - seen
+                node: via for via in sorted(frontier, key=names.__getitem__, reverse=True) for node in steps[via] - seen
             }
             found |= {names[node]: (generation, names[via]) for node, via in reached.items()}
             seen, frontier = seen | reached.keys(), set(reached)

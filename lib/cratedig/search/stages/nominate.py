@@ -1,6 +1,5 @@
 """Nominate: each shard names the recordings that deserve a close look, and each query keeps the best of them all."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
@@ -9,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cratedig.index.shard_reader import ShardReader
-from cratedig.match.reuse.effort import KEPT_GROWTH, grown
+from cratedig.match.reuse.effort import grown, shortlist_growth
 from cratedig.match.reuse.nominate.by_frames import nominate_by_frames
 from cratedig.match.reuse.nominate.by_peaks import nominate_by_peaks
 from cratedig.match.reuse.nominate.nominee import Nominee, best_of
@@ -58,18 +57,14 @@ def nominate(plan: SearchPlan, prepared: Prepared, target: Target) -> Iterator[R
 
 def keep_best(plan: SearchPlan, nominees: list[Row]) -> Iterator[Row]:
     """Those of one query that are worth verifying. It serves for one shard, and then for all of them."""
-    share = sum({row["shard"]: row["hours"] for row in nominees}.values()) / plan.catalog_hours
+    growth = shortlist_growth(sum({row["shard"]: row["hours"] for row in nominees}.values()))
     contests: dict[tuple[int, int, str], list[Row]] = defaultdict(list)
     for row in nominees:
         if not row["spare"]:
             contests[row["view"], row["section"], row["nominator"]].append(row)
     chosen = []
     for rows in contests.values():
-        least, whole = (
-            grown(rows[0]["kept"], seconds=rows[0]["seconds"], hours=hours, power=KEPT_GROWTH)
-            for hours in (0.0, plan.catalog_hours)
-        )
-        count = max(least, math.ceil(whole * min(1.0, share) ** KEPT_GROWTH))
+        count = round(growth * grown(rows[0]["kept"], seconds=rows[0]["seconds"]))
         chosen += best_of(
             rows, count, strength=itemgetter("strength"), name=itemgetter("digest"), year=itemgetter("year")
         )

@@ -68,7 +68,8 @@ def _deviations(window: Window, track: np.ndarray, line: Line) -> float:
 
 
 def cells_for(budget: FrameBudget, catalog_hours: float) -> int:
-    return max(FEWEST_CELLS, math.ceil(budget.cells * min(1.0, SMALL_HOURS / catalog_hours) ** CELLS_SHRINKING))
+    shrunk = math.ceil(budget.cells * min(1.0, SMALL_HOURS / catalog_hours) ** CELLS_SHRINKING)
+    return max(min(FEWEST_CELLS, budget.cells), shrunk)
 
 
 def _patch_seeds(

@@ -1,0 +1,139 @@
+"""Test the cost model: predict a network with --dry-run, then run it on the standalone cluster.
+
+    python -m tests.bench.network_cost [--hours H] [--effort NAME]
+
+The catalog is generated, and is built once and kept. Distractors will not do, since they share passages with each
+other. These tracks take the times and ranks of a distractor's peaks, move every peak to another note, and repeat the
+low notes as a loop. Each shard is of one year.
+"""
+
+import argparse
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyarrow.parquet as pq
+from pyspark.find_spark_home import _find_spark_home
+
+import cratedig
+from cratedig.features.frames import Frames
+from cratedig.features.peaks import HIGHEST_HZ, LOWEST_HZ, STEP_HZ, TICK_SECONDS
+from cratedig.index.snapshot import latest_snapshot
+from tests.bench import distractors, scale
+from tests.bench.measure import fresh, table
+
+CHECKOUT = Path(__file__).parents[2]
+MOVED_SEMITONES = 6  # either way, at most
+DETUNED_SEMITONES = 0.1  # the deviation of each peak from its note
+MOVED_TICKS = 8  # either way, at most
+LOOP_SECONDS = 8.0
+LOOPED_HZ = 500.0  # the peaks under this repeat
+FIRST_YEAR = 1990
+
+
+def unrelated_peaks(number, sources):
+    rng, packed = np.random.default_rng([2, number]), distractors.distractor(number, sources)
+    moves = rng.integers(-MOVED_SEMITONES, MOVED_SEMITONES + 1, len(packed)) + rng.normal(
+        0, DETUNED_SEMITONES, len(packed)
+    )
+    hertz = packed["frequency"] * STEP_HZ * 2 ** (moves / 12)
+    hertz = np.where(hertz < LOWEST_HZ, 2 * hertz, np.where(hertz >= HIGHEST_HZ, hertz / 2, hertz))
+    end, loop = round(distractors.TRACK_SECONDS / TICK_SECONDS), round(LOOP_SECONDS / TICK_SECONDS)
+    ticks = (np.cumsum(packed["gap"]) + rng.integers(-MOVED_TICKS, MOVED_TICKS + 1, len(packed))).clip(0, end - 1)
+    words = ticks << 24 | np.rint(hertz / STEP_HZ).astype(np.int64) << 8 | packed["rank"]
+    looped = words[(hertz < LOOPED_HZ) & (ticks < loop)] + (np.arange(0, end, loop)[:, None] << 24)
+    return distractors.packed_words(np.concatenate([words[hertz >= LOOPED_HZ], looped.ravel()]))
+
+
+def unrelated_frames(number, sources):
+    """Every outline, with its two frames, has its bands of pitch in another order."""
+    rng, frames = np.random.default_rng([3, number]), distractors.distractor_frames(number, sources)
+    count, width = frames.outlines.shape
+    order = np.argsort(rng.random((count, 1, width)), axis=2)
+    turned = (np.take_along_axis(rows.reshape(count, -1, width), order, 2) for rows in (frames.fine, frames.outlines))
+    return Frames.of(*(rows.tobytes() for rows in turned))
+
+
+def shard_of(root, run, numbers):
+    peaks, frames = (read(tuple(scale.SOURCES)) for read in (distractors.real_peaks, distractors.real_frames))
+    made = (
+        (f"/generated/{n}", distractors.TRACK_SECONDS, unrelated_peaks(n, peaks), unrelated_frames(n, frames))
+        for n in numbers
+    )
+    return distractors.generated_shard(
+        root, run, made, {"year": FIRST_YEAR + numbers.start // distractors.SHARD_TRACKS}
+    )
+
+
+def catalog(hours):
+    root, count = str(scale.GROWN / f"unrelated-{hours:g}"), round(hours * 3600 / distractors.TRACK_SECONDS)
+    if not latest_snapshot(root):
+        scale.grown(1)  # indexes the sources
+        groups = [
+            range(first, min(count, first + distractors.SHARD_TRACKS))
+            for first in range(0, count, distractors.SHARD_TRACKS)
+        ]
+        with ProcessPoolExecutor(2) as pool:
+            distractors.add_shards(root, lambda run: pool.map(partial(shard_of, root, run), groups))
+    return distractors.kept(root)
+
+
+def submit(url, *arguments):
+    """Run `network`. Gives what it printed, the CPU seconds of driver and cluster, and a Python worker's peak MB."""
+    command = [Path(_find_spark_home(), "bin/spark-submit"), "--master", url]
+    command += ["--properties-file", CHECKOUT / "conf/spark-loopback.conf", CHECKOUT / "jobs/network.py", *arguments]
+    before, largest = busy_seconds(), 0
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as driver:
+        while driver.poll() is None:
+            time.sleep(5)
+            for process in psutil.process_iter(["cmdline", "memory_info"]):
+                if any("daemon" in word for word in (process.info["cmdline"] or [])[1:3]):
+                    largest = max(largest, process.info["memory_info"].rss)
+        printed = driver.stdout.read()
+    if driver.returncode:
+        raise SystemExit(f"network failed with exit code {driver.returncode}")
+    return printed, busy_seconds() - before, largest / 1e6
+
+
+def busy_seconds():
+    """Of the whole machine, since the cluster's processes are no children of this one."""
+    times = psutil.cpu_times()
+    return times.user + times.nice + times.system
+
+
+@contextlib.contextmanager
+def cluster(folder):
+    script = CHECKOUT / "deploy/standalone.sh"
+    os.environ.update(SPARK_HOME=_find_spark_home(), PYSPARK_PYTHON=sys.executable)
+    try:
+        yield subprocess.run([script, "start", folder], check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+    finally:
+        subprocess.run([script, "stop", folder], check=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--hours", type=float, default=300.0)
+    parser.add_argument("--effort", default="fast")
+    arguments, work = parser.parse_args(), fresh("network-cost")
+    index = shutil.copytree(catalog(arguments.hours).uri, work / "index", copy_function=os.link)
+    flags = "--index", index, "--effort", arguments.effort
+    with cluster(work / "cluster") as url:
+        print(submit(url, *flags, "--dry-run")[0], flush=True)
+        began = time.monotonic()
+        _, cpu, megabytes = submit(url, *flags, "--output", work / "found.parquet")
+    row = {"Hours": cratedig.open_index(index).snapshot.hours, "Core-hours": cpu / 3600}
+    row |= {"Minutes": (time.monotonic() - began) / 60, "Worker MB": megabytes}
+    table([row | {"Rows": pq.read_table(work / "found.parquet").num_rows}])
+
+
+if __name__ == "__main__":
+    main()
