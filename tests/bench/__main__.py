@@ -4,7 +4,22 @@ import subprocess
 import sys
 
 BENCHMARKS = [
-    *("accuracy", "rooms", "plays", "usage", "awkward", "speed", "scale", "costs", "extremes", "inputs", "graph", "review"),
+    *(
+        "accuracy",
+        "rooms",
+        "plays",
+        "usage",
+        "awkward",
+        "speed",
+        "scale",
+        "costs",
+        "nominating",
+        "network_cost",
+        "extremes",
+        "inputs",
+        "graph",
+        "review",
+    ),
     *("duplicates", "covers", "second_opinion", "breaks", "loops"),
 ]
 

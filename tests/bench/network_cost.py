@@ -37,6 +37,7 @@ MOVED_TICKS = 8  # either way, at most
 LOOP_SECONDS = 8.0
 LOOPED_HZ = 500.0  # the peaks under this repeat
 FIRST_YEAR = 1990
+POLLING_SECONDS = 2.0
 
 
 def unrelated_peaks(number, sources):
@@ -86,27 +87,24 @@ def catalog(hours):
     return distractors.kept(root)
 
 
-def submit(url, *arguments):
+def submit(url, daemons, *arguments):
     """Run `network`. Gives what it printed, the CPU seconds of driver and cluster, and a Python worker's peak MB."""
     command = [Path(_find_spark_home(), "bin/spark-submit"), "--master", url]
     command += ["--properties-file", CHECKOUT / "conf/spark-loopback.conf", CHECKOUT / "jobs/network.py", *arguments]
-    before, largest = busy_seconds(), 0
+    seconds, largest = {}, 0
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as driver:
+        heads = [psutil.Process(driver.pid), *daemons]
         while driver.poll() is None:
-            time.sleep(5)
-            for process in psutil.process_iter(["cmdline", "memory_info"]):
-                if any("daemon" in word for word in (process.info["cmdline"] or [])[1:3]):
-                    largest = max(largest, process.info["memory_info"].rss)
+            with contextlib.suppress(psutil.Error):  # a process ended, and keeps the time that it last had
+                for process in (one for head in heads for one in head.children(recursive=True)):
+                    seconds[process.pid] = sum(process.cpu_times()[:2])
+                    largest = max(largest, 0 if process.name() == "java" else process.memory_info().rss)
+                seconds[driver.pid] = sum(heads[0].cpu_times()[:2])
+            time.sleep(POLLING_SECONDS)
         printed = driver.stdout.read()
     if driver.returncode:
         raise SystemExit(f"network failed with exit code {driver.returncode}")
-    return printed, busy_seconds() - before, largest / 1e6
-
-
-def busy_seconds():
-    """Of the whole machine, since the cluster's processes are no children of this one."""
-    times = psutil.cpu_times()
-    return times.user + times.nice + times.system
+    return printed, sum(seconds.values()), largest / 1e6
 
 
 @contextlib.contextmanager
@@ -114,7 +112,8 @@ def cluster(folder):
     script = CHECKOUT / "deploy/standalone.sh"
     os.environ.update(SPARK_HOME=_find_spark_home(), PYSPARK_PYTHON=sys.executable)
     try:
-        yield subprocess.run([script, "start", folder], check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+        url = subprocess.run([script, "start", folder], check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+        yield url, [psutil.Process(int(file.read_text())) for file in folder.glob("*.pid")]
     finally:
         subprocess.run([script, "stop", folder], check=True)
 
@@ -126,10 +125,10 @@ def main():
     arguments, work = parser.parse_args(), fresh("network-cost")
     index = shutil.copytree(catalog(arguments.hours).uri, work / "index", copy_function=os.link)
     flags = "--index", index, "--effort", arguments.effort
-    with cluster(work / "cluster") as url:
-        print(submit(url, *flags, "--dry-run")[0], flush=True)
+    with cluster(work / "cluster") as running:
+        print(submit(*running, *flags, "--dry-run")[0], flush=True)
         began = time.monotonic()
-        _, cpu, megabytes = submit(url, *flags, "--output", work / "found.parquet")
+        _, cpu, megabytes = submit(*running, *flags, "--output", work / "found.parquet")
     row = {"Hours": cratedig.open_index(index).snapshot.hours, "Core-hours": cpu / 3600}
     row |= {"Minutes": (time.monotonic() - began) / 60, "Worker MB": megabytes}
     table([row | {"Rows": pq.read_table(work / "found.parquet").num_rows}])

@@ -16,7 +16,7 @@ from cratedig.errors import CratedigError, IncompleteRunError, UsageError
 
 # In the order of the help, by topic. A command's module is imported when it is run.
 COMMANDS = {
-    "Find": ["index", "identify", "samples", "screen", "network", "graph", "similar", "duplicates", "covers"],
+    "Find": ["index", "identify", "samples", "screen", "uses", "network", "graph", "similar", "duplicates", "covers"],
     "Study": ["review", "explain", "breaks", "loops", "redrum", "evaluate"],
     "Look after an index": ["info", "check", "remove", "compact", "vacuum"],
     "Get started": ["demo", "compile"],

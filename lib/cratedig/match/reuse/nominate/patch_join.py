@@ -67,7 +67,7 @@ def _join(
                 for outline in (-4, -1, PATCH_OUTLINES, PATCH_OUTLINES + 3):
                     prefetch(words, OUTLINE_WORDS * (soon + outline))
                 probe, patch, distance = asking[collisions[number, 0]], collisions[number, 1], collisions[number, 2]
-                start, owner, group = np.int64(starts[patch]), owners[patch], starts[patch] >> GROUP_BITS
+                start, owner, group = int(np.int64(starts[patch])), owners[patch], starts[patch] >> GROUP_BITS
                 if best[group] < CLEAR_BITS:
                     line = probes.shift[probe] * length, length, probes.start[probe], probes.step[probe]
                     before = min(REACH_OUTLINES, start - edges[owner])
@@ -89,7 +89,7 @@ def _collide(codes: np.ndarray, table: PatchTable, cell: int, wanted: np.ndarray
     for block in range(table.cell_firsts[cell], table.cell_firsts[cell + 1]):
         lanes = 0
         for lane in range(CODES_AT_ONCE):
-            lanes |= np.int64(wanted[owners[block * CODES_AT_ONCE + lane]]) << lane
+            lanes |= int(wanted[owners[block * CODES_AT_ONCE + lane]]) << lane
         if not lanes:
             continue
         comparisons += len(apart)

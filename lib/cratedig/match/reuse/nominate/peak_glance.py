@@ -25,7 +25,7 @@ def glances(
     ]
     seconds, semitones, rank = map(np.concatenate, zip(*near, strict=True))
     edges = np.cumsum([0, *(len(some[0]) for some in near)])
-    return _glances(constellation, model, seconds, semitones, rank, edges, seeds, anchors)
+    return _glances(constellation, model, seconds, semitones, rank, edges, seeds, anchors, False)
 
 
 @kernel
@@ -57,6 +57,7 @@ def _glances(
     edges: np.ndarray,
     seeds: np.ndarray,
     anchors: np.ndarray,
+    offset_only: bool,
 ) -> np.ndarray:
     nats = np.empty(len(seeds), np.float32)
     for k in range(len(seeds)):
@@ -66,7 +67,5 @@ def _glances(
             seeds[k].tick * TICK_SECONDS - anchors[k] / tempo,
         )
         line = shift, tempo, offset, anchors[k] + SEED_SECONDS
-        nats[k] = best_alignment(constellation, seconds[own], semitones[own], rank[own], model, np.bool_(False), *line)[
-            0
-        ]
+        nats[k] = best_alignment(constellation, seconds[own], semitones[own], rank[own], model, offset_only, *line)[0]
     return nats
