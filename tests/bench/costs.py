@@ -1,6 +1,6 @@
 """Fit the model in search/costs.py and extrapolate it:
 
-    python -m tests.bench.costs [--songs FOLDER] [--count N] [--shard-hours H]
+    python -m tests.bench.costs [--songs FOLDER] [--count N] [--shard-hours H] [--only SEARCH...]
 
 The queries are whole songs, and clips of them, that neither of two shards holds. One shard is the real music of
 `holdout`; the other is filled with distractors, and is built once and kept. Searches are planned as for a million
@@ -118,8 +118,8 @@ def fit_search(plan, queries, small, full):
             list(verify(plan, prepare(plan, query), target, nominees))
 
     little, before = loaded(small, plan), storage.request_counts().requests
-    loading, large = least_seconds(lambda: loaded(full, plan), 1)
-    requests = storage.request_counts().requests - before
+    loading, large = least_seconds(lambda: loaded(full, plan))
+    requests = (storage.request_counts().requests - before) // ROUNDS
     verifying(nominating(little, queries[:1]), small)  # loads the kernels
     low, _ = least_seconds(lambda: nominating(little), rounds)
     high, shortlists = least_seconds(lambda: nominating(large), rounds)
@@ -198,19 +198,20 @@ def main():
     parser.add_argument("--songs", type=Path, default=scale.CORPUS / "outsiders", help="a folder of whole songs")
     parser.add_argument("--count", type=int, default=8, help="how many of them, evenly spread")
     parser.add_argument("--shard-hours", type=float, default=IndexSettings().shard_hours, help="of the full shard")
+    parser.add_argument("--only", nargs="+", metavar="SEARCH", help="fit these, and keep the others' constants")
     arguments, real = parser.parse_args(), str(scale.GROWN / "real")
     small = scale.indexed(real)
     factor = max(2, int(arguments.shard_hours / small.snapshot.hours))
     full = distractors.grown(str(scale.GROWN / f"shard-{factor}"), factor, [real])
     songs = spread_songs(arguments.songs, arguments.count)
-    plans, fitted, requests = plans_for(small), {}, {}
+    plans, fitted, requests = plans_for(small), dict(costs.SEARCH_COSTS), {}
     whole = read_all(plans["normal"], songs)
     with tempfile.TemporaryDirectory() as folder:
         clips = list(clips_of(songs, folder))
         queries = {"fast": whole, "normal": whole, "deep": read_all(plans["deep"], songs[::DEEP_EVERY])}
         queries |= {name: read_all(plans[name], clips) for name in ("identify", "faint")}
-    for name, plan in plans.items():
-        fitted[name], requests[name] = fit_search(plan, queries[name], small, full)
+    for name in dict.fromkeys([*(arguments.only or plans), "normal"]):
+        fitted[name], requests[name] = fit_search(plans[name], queries[name], small, full)
     duplicates = fit_duplicates(small, whole)
     print(f"Loading a full shard takes {requests['normal']} requests.")
     print("duplicates takes {:.3g} core-seconds for an hour, and {:.3g} for a pair.\n".format(*duplicates))

@@ -1,5 +1,6 @@
 """Nominate: each shard names the recordings that deserve a close look, and each query keeps the best of them all."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
@@ -46,8 +47,9 @@ def nominate(plan: SearchPlan, prepared: Prepared, target: Target) -> Iterator[R
     for view, query in enumerate(prepared.views if hours else ()):
         shared = {"query": prepared.name, "shard": target.name, "hours": hours, "view": view, "spare": False}
         for nominator, kept, nominees in _nominators(plan, query, target, hours):
+            room = _count(kept, query.seconds / query.sections, hours) + plan.candidates + SPARE_MARGIN
             own = shared | {"nominator": nominator, "kept": kept, "seconds": query.seconds / query.sections}
-            for (number, section), strength in _strengths(plan, query, target, nominees, kept).items():
+            for (number, section), strength in _leading(_strengths(plan, query, target, nominees, kept), room):
                 tracks = target.recordings.tracks_of[number]
                 year = min((track["year"] for track in tracks if track["year"]), default=None)
                 named = {"recording": number, "digest": tracks[0]["digest"], "year": year}
@@ -57,19 +59,33 @@ def nominate(plan: SearchPlan, prepared: Prepared, target: Target) -> Iterator[R
 
 def keep_best(plan: SearchPlan, nominees: list[Row]) -> Iterator[Row]:
     """Those of one query that are worth verifying. It serves for one shard, and then for all of them."""
-    growth = shortlist_growth(sum({row["shard"]: row["hours"] for row in nominees}.values()))
+    hours = sum({row["shard"]: row["hours"] for row in nominees}.values())
     contests: dict[tuple[int, int, str], list[Row]] = defaultdict(list)
     for row in nominees:
         if not row["spare"]:
             contests[row["view"], row["section"], row["nominator"]].append(row)
     chosen = []
     for rows in contests.values():
-        count = round(growth * grown(rows[0]["kept"], seconds=rows[0]["seconds"]))
+        count = _count(rows[0]["kept"], rows[0]["seconds"], hours)
         chosen += best_of(
             rows, count, strength=itemgetter("strength"), name=itemgetter("digest"), year=itemgetter("year")
         )
     yield from chosen
     yield from _spares(plan, nominees, chosen)
+
+
+def _count(kept: int, seconds: float, hours: float) -> int:
+    return round(shortlist_growth(hours) * grown(kept, seconds=seconds))
+
+
+def _leading(strengths: dict[tuple[int, int], float], room: int) -> Iterator[tuple[tuple[int, int], float]]:
+    """In each section the clear ones, the next `room` and their ties. Rows for the rest would only be thrown away."""
+    unclear: dict[int, list[float]] = defaultdict(list)
+    for (_, section), strength in strengths.items():
+        if strength < 1:
+            unclear[section].append(strength)
+    least = {section: heapq.nlargest(room, some)[-1] for section, some in unclear.items()}
+    return ((key, strength) for key, strength in strengths.items() if strength >= least.get(key[1], 1))
 
 
 def _nominators(

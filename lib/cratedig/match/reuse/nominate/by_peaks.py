@@ -44,7 +44,8 @@ def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget
             probes = _joined([make_probes(constellation.peaks, *part, weakest) for part in parts])
             collisions = collisions_of(probes, catalog.postings(probes["hash"]), query.question, budget, hours)
             work_done.update(probes=len(probes), collisions=len(collisions))
-            collisions = collisions.take(np.flatnonzero(wanted[owners.take(collisions["position"] >> BLOCK_BITS)]))
+            if not wanted.all():
+                collisions = collisions.take(np.flatnonzero(wanted[owners.take(collisions["position"] >> BLOCK_BITS)]))
             if len(collisions):
                 strong = catalog.strong_peaks(owners.take(collisions["position"] >> BLOCK_BITS))
                 seeds, scores = best_seeds(collisions, strong, paint(constellation, start, end), count)

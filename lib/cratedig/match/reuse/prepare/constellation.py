@@ -7,18 +7,19 @@ import numpy as np
 from cratedig.compiled import kernel
 from cratedig.features.peaks import Peaks, hertz_of
 
-# Ranks are compared as log(rank + this).
-RANK_OFFSET = 3.0
-HERTZ_PER_SEMITONE = np.log(2) / 12  # of one hertz
-# Chance is judged from the peaks this near in time. Each counts for less the further it lies, down to nothing at
-# these distances: from the same note, the same band, the same instant and the same log rank.
-NEAR_SECONDS = 0.9
-NOTE_HZ, BAND_SEMITONES, INSTANT_SECONDS, LOG_RANKS = 3.6, 3.0, 0.032, 1.8
-# So many of a query's peaks may lie beyond either end of its band.
-STRAY_SHARE = 0.02
-# A tune on a sequenced instrument comes back to the very same frequencies, so chance is at least a share of how often
-# that happens over a longer time.
-REUSE_SECONDS, REUSE_HZ, REUSE_SHARE = 8.0, 1.2, 0.6
+RANK_OFFSET = 3.0  # chosen: ranks are compared as log(rank + this)
+HERTZ_PER_SEMITONE = np.log(2) / 12  # derived: for each hertz of the peak's frequency
+NEAR_SECONDS = 0.9  # chosen: a peak's chance is judged from the peaks this near in time
+# Each of those counts for less the further it lies, down to nothing at these distances.
+NOTE_HZ = 3.6  # chosen: from the same note
+BAND_SEMITONES = 3.0  # chosen: from the same band
+INSTANT_SECONDS = 0.032  # chosen: from the same instant
+LOG_RANKS = 1.8  # chosen: from the same log rank
+STRAY_SHARE = 0.02  # chosen: this share of a query's peaks may lie beyond either end of its band
+# A tune on a sequenced instrument comes back to the very same frequencies, which makes them easy to hit.
+REUSE_SECONDS = 8.0  # chosen: such returns are counted this far either way
+REUSE_HZ = 1.2  # chosen: within this of the peak's frequency
+REUSE_SHARE = 0.6  # chosen: chance is at least this share of their density
 
 
 class Constellation(NamedTuple):

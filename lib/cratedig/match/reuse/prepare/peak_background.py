@@ -12,18 +12,21 @@ from cratedig.compiled import kernel
 from cratedig.features.peaks import NEAR_TICKS, TICK_SECONDS, Peaks, hertz_of, ranked_peaks
 from cratedig.match.reuse.prepare.constellation import Constellation
 
-BLOCK_TICKS = 500
-BLOCKS_AT_ONCE = 60
-# A loop comes round again after 0.8 to 30 s.
-SHORTEST_LAG, LONGEST_LAG = 200, 7500
-MOST_LAGS, LIKEST_LAGS = 6, 2
-# Two peaks this near in frequency vote for their lag, for less if either is easy to hit.
-SAME_HZ, CHANCE_DISCOUNT = 1.5, 20.0
-# A lag needs this many votes and this share of the block's best, and must lie this many ticks from a better one.
-LEAST_VOTES, LEAST_SHARE, LAG_SPACING = 1.5, 0.4, 100
-# Overlaid peaks agree within about this much; a peak of this rank counts for half.
-AGREE_TICKS, AGREE_HZ, HALF_WEIGHT_RANK = 6.0, 2.5, 30.0
-LEAST_SUPPORT = 0.1
+BLOCK_TICKS = 500  # chosen: 2 s of the query are laid over their repeats together
+BLOCKS_AT_ONCE = 60  # chosen to bound memory
+SHORTEST_LAG = 200  # ticks, chosen: a loop comes round again after at least 0.8 s
+LONGEST_LAG = 7500  # ticks, chosen: and after at most 30 s
+MOST_LAGS = 6  # chosen: so many repeats are laid over a block
+LIKEST_LAGS = 2  # chosen: so many of them may show that a block is not new
+SAME_HZ = 1.5  # chosen: two peaks this near in frequency vote for the lag between them
+CHANCE_DISCOUNT = 20.0  # chosen: their vote is divided by 1 + this × their density of chance peaks
+LEAST_VOTES = 1.5  # chosen: a lag with fewer is no repeat
+LEAST_SHARE = 0.4  # chosen: nor is one with less than this share of the best lag's votes
+LAG_SPACING = 100  # ticks, chosen: lags nearer than this are one
+AGREE_TICKS = 6.0  # chosen: overlaid peaks agree to about this in time
+AGREE_HZ = 2.5  # chosen: and to about this in frequency
+HALF_WEIGHT_RANK = 30.0  # chosen: a peak of this rank counts for half
+LEAST_SUPPORT = 0.1  # chosen: a peak needs this share of one exact repeat to be part of the background
 
 
 class Background(NamedTuple):
@@ -118,7 +121,7 @@ def _overlay(
                 layers[0, count], layers[1, count] = ticks[i] - lag, hertz[i]
                 layers[2, count] = 1 / (1 + rank[i] / HALF_WEIGHT_RANK)
                 count += 1
-        order = np.argsort(layers[1, :count])
+        order = _by_frequency(layers[1, :count])
         times, frequencies, strength = _clusters(layers[0][order], layers[1][order], layers[2][order])
         for i in range(count):
             if strength[i] and begin <= times[i] < end:
@@ -134,14 +137,9 @@ def _clusters(ticks: np.ndarray, hertz: np.ndarray, weight: np.ndarray) -> tuple
     """For peaks sorted by frequency, the centre and strength of the cluster that each leads; 0 if it leads none."""
     mass, support = weight.copy(), np.zeros(len(ticks))
     time_sum, hertz_sum = ticks * weight, hertz * weight
-    neighbours = []
-    for i in range(len(ticks)):
-        for j in range(i + 1, len(ticks)):
-            if hertz[j] - hertz[i] > 2 * AGREE_HZ:
-                break
-            if abs(ticks[j] - ticks[i]) < 2 * AGREE_TICKS:
-                neighbours.append((i, j))
-    for i, j in neighbours:
+    neighbours = _neighbours(ticks, hertz)
+    for pair in neighbours:
+        i, j = pair >> 32, pair & 0xFFFFFFFF
         near = (1 + ((ticks[j] - ticks[i]) / AGREE_TICKS) ** 2 + ((hertz[j] - hertz[i]) / AGREE_HZ) ** 2) ** -2
         for one, other in ((i, j), (j, i)):
             support[one] += near
@@ -150,6 +148,40 @@ def _clusters(ticks: np.ndarray, hertz: np.ndarray, weight: np.ndarray) -> tuple
             hertz_sum[one] += near * weight[other] * hertz[other]
     strength = mass * support / (1 + support)
     leads = support >= LEAST_SUPPORT
-    for i, j in neighbours:
+    for pair in neighbours:
+        i, j = pair >> 32, pair & 0xFFFFFFFF
         leads[i if strength[i] < strength[j] else j] = False
     return time_sum / mass, hertz_sum / mass, strength * leads
+
+
+@kernel
+def _neighbours(ticks: np.ndarray, hertz: np.ndarray) -> np.ndarray:
+    """The pairs of peaks that may agree, each as its two places in the halves of a word."""
+    ends, end = np.empty(len(ticks), np.int64), 0
+    for i in range(len(ticks)):
+        while end < len(ticks) and hertz[end] - hertz[i] <= 2 * AGREE_HZ:
+            end += 1
+        ends[i] = end
+    pairs, count = np.empty((ends - np.arange(len(ticks))).sum() + 1, np.int64), 0
+    for i in range(len(ticks)):
+        for j in range(i + 1, ends[i]):  # without a branch, which would often guess wrong
+            pairs[np.uint64(count)] = i << 32 | j
+            count += abs(ticks[np.uint64(j)] - ticks[i]) < 2 * AGREE_TICKS
+    return pairs[:count]
+
+
+@kernel
+def _by_frequency(hertz: np.ndarray) -> np.ndarray:
+    """A stable `argsort`, by counting whole hertz and then by insertion. It is several times as fast."""
+    firsts, order = np.zeros(int(hertz.max()) + 2 if len(hertz) else 1, np.int32), np.empty(len(hertz), np.int64)
+    for value in hertz:
+        firsts[int(value) + 1] += 1
+    firsts = np.cumsum(firsts).astype(np.int32)
+    free = firsts.copy()
+    for i in range(len(hertz)):
+        whole = int(hertz[i])
+        place, free[whole] = free[whole], free[whole] + 1
+        while place > firsts[whole] and hertz[order[place - 1]] > hertz[i]:
+            order[place], place = order[place - 1], place - 1
+        order[place] = i
+    return order
