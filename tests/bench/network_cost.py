@@ -1,10 +1,10 @@
 """Test the cost model: predict a network with --dry-run, then run it on the standalone cluster.
 
-    python -m tests.bench.network_cost [--hours H] [--effort NAME]
+    python -m tests.bench.network_cost [--hours H] [--effort NAME] [--oldest]
 
 The catalog is generated, and is built once and kept. Distractors will not do, since they share passages with each
-other. These tracks take the times and ranks of a distractor's peaks, move every peak to another note, and repeat the
-low notes as a loop. Each shard is of one year.
+other. These tracks take the times and ranks of a distractor's peaks, move every peak to another note, and repeat half
+of them as a loop. Each shard is of one year, and with --oldest only the first year's tracks are sources.
 """
 
 import argparse
@@ -35,7 +35,7 @@ MOVED_SEMITONES = 6  # either way, at most
 DETUNED_SEMITONES = 0.1  # the deviation of each peak from its note
 MOVED_TICKS = 8  # either way, at most
 LOOP_SECONDS = 8.0
-LOOPED_HZ = 500.0  # the peaks under this repeat
+LOOPED_SHARE = 0.5  # of the peaks
 FIRST_YEAR = 1990
 POLLING_SECONDS = 2.0
 
@@ -50,8 +50,9 @@ def unrelated_peaks(number, sources):
     end, loop = round(distractors.TRACK_SECONDS / TICK_SECONDS), round(LOOP_SECONDS / TICK_SECONDS)
     ticks = (np.cumsum(packed["gap"]) + rng.integers(-MOVED_TICKS, MOVED_TICKS + 1, len(packed))).clip(0, end - 1)
     words = ticks << 24 | np.rint(hertz / STEP_HZ).astype(np.int64) << 8 | packed["rank"]
-    looped = words[(hertz < LOOPED_HZ) & (ticks < loop)] + (np.arange(0, end, loop)[:, None] << 24)
-    return distractors.packed_words(np.concatenate([words[hertz >= LOOPED_HZ], looped.ravel()]))
+    is_looped = rng.random(len(words)) < LOOPED_SHARE
+    looped = words[is_looped & (ticks < loop)] + (np.arange(0, end, loop)[:, None] << 24)
+    return distractors.packed_words(np.concatenate([words[~is_looped], looped.ravel()]))
 
 
 def unrelated_frames(number, sources):
@@ -65,13 +66,11 @@ def unrelated_frames(number, sources):
 
 def shard_of(root, run, numbers):
     peaks, frames = (read(tuple(scale.SOURCES)) for read in (distractors.real_peaks, distractors.real_frames))
+    year, seconds = FIRST_YEAR + numbers.start // distractors.SHARD_TRACKS, distractors.TRACK_SECONDS
     made = (
-        (f"/generated/{n}", distractors.TRACK_SECONDS, unrelated_peaks(n, peaks), unrelated_frames(n, frames))
-        for n in numbers
+        (f"/generated/{year}/{n}", seconds, unrelated_peaks(n, peaks), unrelated_frames(n, frames)) for n in numbers
     )
-    return distractors.generated_shard(
-        root, run, made, {"year": FIRST_YEAR + numbers.start // distractors.SHARD_TRACKS}
-    )
+    return distractors.generated_shard(root, run, made, {"year": year})
 
 
 def catalog(hours):
@@ -122,9 +121,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--hours", type=float, default=300.0)
     parser.add_argument("--effort", default="fast")
+    parser.add_argument("--oldest", action="store_true")
     arguments, work = parser.parse_args(), fresh("network-cost")
     index = shutil.copytree(catalog(arguments.hours).uri, work / "index", copy_function=os.link)
     flags = "--index", index, "--effort", arguments.effort
+    flags += ("--sources", f"/generated/{FIRST_YEAR}/*") if arguments.oldest else ()
     with cluster(work / "cluster") as running:
         print(submit(*running, *flags, "--dry-run")[0], flush=True)
         began = time.monotonic()
