@@ -52,7 +52,7 @@ check: .venv/installed-for-tests
 
 # All benchmarks, or some: make bench ONLY="accuracy speed". They need an idle machine; see docs/contributing.md.
 bench: .venv/installed-for-tests
-	$(BIN)/python -m tests.bench $(ONLY)
+	$(BIN)/python -m benchmarks $(ONLY)
 
 conf: install
 	$(BIN)/python -c 'from cratedig.settings.load import commented_defaults as text; print(text(), end="")' > conf/cratedig.toml

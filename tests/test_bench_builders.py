@@ -4,9 +4,9 @@ import csv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from benchmarks import inputs
+from benchmarks.builders import music, tools
 from cratedig.storage import ObjectInfo
-from tests.bench import inputs
-from tests.bench.builders import music, tools
 
 
 def described(material, number, positive):

@@ -5,7 +5,7 @@ import re
 import sys
 from pathlib import Path
 
-from tests.bench import corpora
+from benchmarks import corpora
 
 ROOT = Path(__file__).parents[1]
 NEEDS_TORCH = re.compile(r"^import torch$", re.MULTILINE)
@@ -15,10 +15,10 @@ def test_every_benchmark_and_training_module_imports(tmp_path, monkeypatch):
     (tmp_path / "catalog").mkdir()
     monkeypatch.setenv("CRATEDIG_BENCH", str(tmp_path))
     monkeypatch.setattr(corpora, "_built", lambda *_, **__: tmp_path)  # some ask for their corpus when imported
-    files = [*ROOT.glob("tests/bench/**/[a-z]*.py"), *ROOT.glob("training/**/[a-z]*.py")]
+    files = [*ROOT.glob("benchmarks/**/[a-z]*.py"), *ROOT.glob("training/**/[a-z]*.py")]
     paths = [file.relative_to(ROOT).with_suffix("") for file in files if not NEEDS_TORCH.search(file.read_text())]
     new = {".".join(path.parts) for path in paths} - sys.modules.keys()
-    assert "tests.bench.costs" in new
+    assert "benchmarks.costs" in new
     try:
         for name in sorted(new):
             importlib.import_module(name)

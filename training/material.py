@@ -10,8 +10,8 @@ import numpy as np
 import soundfile
 import soxr
 
+from benchmarks.builders.tools import PACKAGES, unpack
 from cratedig.features.spectrogram import SAMPLE_RATE
-from tests.bench.builders.tools import PACKAGES, unpack
 
 MUSIC = [
     *("asc-music", "asterisk-moh-opsound-wav", "btanks-data", "colobot-common-sounds", "extremetuxracer-data"),

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.builders import studio
 from cratedig.features.spectrogram import SAMPLE_RATE as RATE
-from tests.bench.builders import studio
 from training.material import Material
 
 SECONDS = 5.12

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import soxr
 
+from benchmarks.builders import studio, tools, versions
 from cratedig.features.spectrogram import SAMPLE_RATE as RATE
-from tests.bench.builders import studio, tools, versions
 from training.material import Material, gather
 from training.mixes import excerpt, voice
 

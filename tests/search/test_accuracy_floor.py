@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.builders import studio
 from cratedig.demo.synthesis import overlay, repitch
-from tests.bench.builders import studio
 from tests.crates import RATE, add_tracks, cut, matched, music, put
 
 TRACKS = 30

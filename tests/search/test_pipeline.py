@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import cratedig.spark
+from benchmarks.builders import studio
 from cratedig import load_settings, open_index
 from cratedig.audio.encode import encode_audio
 from cratedig.demo.synthesis import overlay, repitch
@@ -18,7 +19,6 @@ from cratedig.report.explain.evidence import gather_evidence
 from cratedig.report.recording import open_recording
 from cratedig.results import CONFIRMED, NOT_CONFIRMED, SIDE_NOTE, UNAVAILABLE
 from cratedig.search.stages import audio_checks
-from tests.bench.builders import studio
 from tests.crates import RATE, add_tracks, cut, matched, music, name_of, put, sampling
 from tests.performances import played_by_hand
 

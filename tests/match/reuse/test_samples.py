@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.builders import studio
 from cratedig.demo.synthesis import overlay, repitch
 from cratedig.results import BACKWARDS_NOTE, REPLAYED_NOTE
-from tests.bench.builders import studio
 from tests.crates import RATE, add_tracks, cut, matched, music, name_of, put
 from tests.performances import played_by_hand
 
