@@ -11,7 +11,7 @@ class Question:
     # Whether the query is a song and the tracks its sources. A song loops and chops what it takes, and may be in the
     # catalog itself. Otherwise the query is a recording of whole tracks being played.
     of_sources: bool
-    caution: float  # scales the discount on peaks that sound together; a short clip has few others to offer
+    caution: float  # scales the discount on simultaneous peaks; lower for a short clip, which has few others
     snap_seconds: float  # a passage that ends this near the end of either recording is taken to reach it
     section_spans: int  # how many spans of 24 s share one shortlist
     query_ranks: int = 0  # a decoded query keeps the peaks under this rank, if that is denser than the index
@@ -20,6 +20,7 @@ class Question:
     as_log: bool = False  # whether the answer is a row for each play in order of time, and not the tracks by rank
 
 
+# The values in these questions are all chosen.
 SAMPLES = Question(
     "samples",
     semitones=6.2,
@@ -41,5 +42,5 @@ IDENTIFY = Question(
     by_frames=False,
 )
 LOG = replace(IDENTIFY, as_log=True)
-# The second pass of `identify`, for music whose peaks are lost under a crowd.
+# The second pass of `identify`, for music whose peaks are lost in crowd noise.
 FAINT = replace(IDENTIFY, name="faint", section_spans=5, by_peaks=False, by_frames=True)

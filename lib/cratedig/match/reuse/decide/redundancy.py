@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# A passage is redundant beside another that scores this many times as much, from this many times the peaks, and holds
-# this share of its own. A poor copy of the other has a low score too, but it has the peaks.
-SCORE_RATIO, PEAKS_RATIO, SHARED_PEAKS = 3.0, 3.5, 0.4
+# A passage is redundant beside a stronger one that passes all three tests.
+SCORE_RATIO = 3.0  # the stronger one scores at least this many times as much; chosen
+PEAKS_RATIO = 3.5  # it has this many times the peaks, which spares a poor copy (low score, many peaks); chosen
+SHARED_PEAKS = 0.4  # it also accounts for this share of the weaker one's peaks; chosen
 
 
 def redundant(

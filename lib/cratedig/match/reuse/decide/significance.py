@@ -7,18 +7,17 @@ grows with the logarithm of how much is compared. docs/accuracy.md shows how the
 import math
 from typing import NamedTuple
 
-CHANCE_SCALE = 2.2  # points: scores this much higher are e times rarer
-LEAST_MINUTE_HOURS = 0.1  # the law is measured from here up; below, its tail is too thin to rely on
+CHANCE_SCALE = 2.2  # points; the Gumbel scale: scores this much higher are e times rarer; chosen
+LEAST_MINUTE_HOURS = 0.1  # query minutes × catalog hours; the law was not measured on smaller searches; chosen
 
 
 class Law(NamedTuple):
     level: float  # the score that one unrelated track is expected to reach, for a minute against an hour of catalog
-    power: float  # of the query's minutes: a song repeats itself, so twice the length is less than twice the tries
+    power: float  # exponent of the query's minutes; under 1 where a song's repeats are not independent trials
 
 
-# Fitted to unrelated released records, and to unrelated generated clips.
-SAMPLE_LAW = Law(level=15.0, power=0.75)
-CLIP_LAW = Law(level=16.0, power=1.0)
+SAMPLE_LAW = Law(level=15.0, power=0.75)  # fitted to unrelated released records
+CLIP_LAW = Law(level=16.0, power=1.0)  # fitted to unrelated generated clips
 
 
 class Chance(NamedTuple):

@@ -1,4 +1,4 @@
-"""The weights of the score, for each question."""
+"""The weights of the score for each question, in points per unit of each term."""
 
 SAMPLE_WEIGHTS = {
     # Fitted by `python -m training.score` on generated productions.
@@ -9,11 +9,11 @@ SAMPLE_WEIGHTS = {
     "slips": -1.28,
     "surprise": -0.33,
     "nats": 0.73,
-    "nats_alone": 1.0,  # without frames, the peaks' score is a log-likelihood ratio as it is
-    "side": -1.5,  # derived: a second search doubles the tries of chance
+    "nats_alone": 1.0,  # derived: without frames, the peaks' score is already a log-likelihood ratio
+    "side": -1.5,  # derived: searching left minus right as well doubles the chance matches
     "audio_nats": 0.8,  # chosen, well under what the tail of unrelated records would allow
 }
-# `identify` compares peaks alone, and their score is a log-likelihood ratio as it is.
+# Derived: `identify` compares only peaks, whose score is already a log-likelihood ratio.
 CLIP_WEIGHTS = {"nats_alone": 1.0}
-# Its second pass tries one shift and one tempo, so chance gets less far. Chosen on generated rooms.
+# The second pass of `identify` tries one shift and tempo, so chance scores are lower. Chosen on generated rooms.
 FAINT_WEIGHTS = {"has_frames": -8.5, "quick": 3.5, "slow": 1.05, "nats": 0.77, "pitch_nats": 0.35}

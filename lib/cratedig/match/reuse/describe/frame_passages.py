@@ -15,17 +15,15 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.frame_findings import Finding
 from cratedig.match.reuse.verify.frame_paths import MARGIN_FRAMES, MOST_FRAMES, interpolated
 
-# Another play has this share of the best one's agreement, and this many bits for the root of each frame.
-PLAY_SHARE, PLAY_BITS = 0.4, 42.0
-# A line's ends are known to about this many frames, which bounds how well its tempo is.
-END_ERROR_FRAMES = 0.8
-SHORTEST_SLICE_FRAMES = 4
-# A long passage goes on into the next stretch if that has a line of this many bits.
-GOING_ON_BITS = 150
+PLAY_SHARE = 0.4  # another play needs this share of the best play's agreement; chosen
+PLAY_BITS = 42.0  # it also needs this many bits × √frames, to stand above chance; chosen
+END_ERROR_FRAMES = 0.8  # the error of a line's ends, which limits the precision of its tempo; chosen
+SHORTEST_SLICE_FRAMES = 4  # a shorter slice is not searched for elsewhere in the query; chosen
+GOING_ON_BITS = 150  # a long passage is extended while the next stretch has a line this strong; chosen
 
 
 def describe(finding: Finding, query: Query, track: np.ndarray, *, every_play: bool) -> Passage:
-    """Without `every_play`, only the play that was judged, which is enough for a candidate."""
+    """The finding as a passage. Without `every_play` it has only the scored play, which is enough for a candidate."""
     line, path, window = finding.line, finding.path, finding.window
     slices = sorted(np.split(np.arange(len(path.frames)), path.cuts), key=len, reverse=True)
     tempo, tied = abs(line.tempo), tied_tempo(2 * finding.semitones)
@@ -42,7 +40,7 @@ def describe(finding: Finding, query: Query, track: np.ndarray, *, every_play: b
             for some in slices
             if some is slices[0] or len(some) >= SHORTEST_SLICE_FRAMES
         ]
-        # A pass through the slices begins with whichever comes first, up to one pass before the longest.
+        # Each play starts at its earliest slice, at most one pass before the longest slice.
         lead = min(every[0][0] - min(found[0] for found in every), (high - low - len(slices[0])) / tempo + 1)
         plays = [play - max(0.0, lead) for play in every[0]]
     starts = [max(0.0, (play - 0.5) * FRAME_SECONDS) for play in plays]
@@ -63,7 +61,7 @@ def describe(finding: Finding, query: Query, track: np.ndarray, *, every_play: b
 
 
 def _snapped(passage: Passage, query: Query, track_seconds: float) -> Passage:
-    """Reaching the end of the clip or the track where it comes near, as the peaks' passages do."""
+    """The passage, extended to a nearby end of the clip or the track, as in peak_passages.py."""
     room = (
         min(passage.query_start, passage.track_start),
         min(query.seconds - passage.query_end, track_seconds - FRAME_SECONDS - passage.track_end),
@@ -101,7 +99,7 @@ def _plays(query: Frames, piece: np.ndarray, line: Line, known: float) -> list[f
 
 
 def _followed(window: Window, track: np.ndarray, line: Line) -> Line:
-    """The line, from as early to as late as it goes on."""
+    """The line, extended both ways for as long as the frames agree."""
     step, ends = LONGEST_FRAMES - 2 * NEARBY_FRAMES, []
     for forward in (False, True):
         end = line

@@ -11,26 +11,39 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.peak_alignment import Alignment, run_through, verify
 from cratedig.match.reuse.verify.peak_likelihood import MODEST, Model, pair_peaks, peak_evidence
 
-# Peaks this near in frequency vote for their offset, in bins this wide.
-VOTE_HZ, BIN_SECONDS = 1.6, 0.012
-VOTING_CONDITION = 3  # the loosest
-# Searching a query for one known passage, chance reaches about this score. Parts of a repetitive passage resemble
-# each other, so an occurrence also needs a share of the best one's score.
-OCCURRENCE_NATS, OCCURRENCE_SHARE = 7.5, 0.22
-# Occurrences may overlap by this share of the passage, since its ends are not exact.
-MOST_OVERLAP = 0.35
-# So many offsets are scored, for each time that the passage would fit in the query.
-TRIES_PER_PLACE, LEAST_TRIED, MOST_TRIED = 0.6, 12, 2000
-MOST_SHRINKING = 0.75
-# They are heard in the same parts of the passage: where a stretch this long has this share of the best one's evidence.
-PROFILE_SECONDS, HEARD_SHARE, ALIKE_COSINE = 0.25, 0.15, 0.4
-# Where the others say that one is due, to within these seconds, this score and share will do. A stray needs the last.
-GRID_SECONDS, EXPECTED_NATS, EXPECTED_SHARE, STRAY_SHARE = 0.03, 1.0, 0.06, 0.5
-# Slices are looked for this far from a known one in the recording and in the query, in stretches this long.
-SLICE_REACH_SECONDS, SLICE_QUERY_SECONDS, SLICE_SECONDS, SLICE_TRIES = 6.0, 30.0, 0.6, 3
-# A passage this long gives its tempo well. A shorter one tries others, and takes that of plain repitching if it keeps
-# this share of the best one's score.
-SURE_TEMPO_SECONDS, TEMPO_TRIALS, MOST_TEMPO_OCCURRENCES, REPITCH_SHARE = 2.0, np.linspace(-0.09, 0.09, 19), 12, 0.92
+VOTE_HZ = 1.6  # a track peak and a query peak this close in frequency vote for their time offset; chosen
+BIN_SECONDS = 0.012  # votes within ± this of an offset are summed; chosen
+VOTING_CONDITION = 3  # index in peak_likelihood.CONDITIONS that weighs the votes: stretched and buried; chosen
+OCCURRENCE_NATS = 7.5  # least score of an occurrence: about what chance reaches for one known passage; chosen
+OCCURRENCE_SHARE = 0.22  # least share of the best occurrence's score, as repetitive music resembles itself; chosen
+MOST_OVERLAP = 0.35  # share of the passage by which occurrences may overlap, as its ends are inexact; chosen
+TRIES_PER_PLACE = 0.6  # offsets scored for each time that the passage would fit into the query; chosen
+LEAST_TRIED = 12  # offsets scored in addition, however short the query; chosen
+MOST_TRIED = 2000  # cap on the offsets scored, and on the occurrences kept; chosen
+MOST_SHRINKING = 0.75  # a passage trimmed to under this share of its length is searched for again; chosen
+
+# A profile is an occurrence's evidence over time. True occurrences are heard in the same parts of the passage.
+PROFILE_SECONDS = 0.25  # width of a profile's bins; chosen
+HEARD_SHARE = 0.15  # a bin counts as heard from this share of the highest bin; chosen
+ALIKE_COSINE = 0.4  # least cosine between an occurrence's profile and the best one's; chosen
+
+# A loop repeats at a steady period, so an occurrence on that grid needs less evidence than one off it.
+GRID_SECONDS = 0.03  # tolerance of the grid; chosen
+EXPECTED_NATS = 1.0  # least score of an occurrence on the grid; chosen
+EXPECTED_SHARE = 0.06  # least share of the best occurrence's score, on the grid; chosen
+STRAY_SHARE = 0.5  # least share of the best occurrence's score, off the grid; chosen
+
+# The search for the other slices of a chopped sample, around a known one.
+SLICE_REACH_SECONDS = 6.0  # how far to either side it looks in the recording; chosen
+SLICE_QUERY_SECONDS = 30.0  # how far to either side it looks in the query; chosen
+SLICE_SECONDS = 0.6  # length of the stretches of the recording that it tries; chosen
+SLICE_TRIES = 3  # offsets verified for each stretch; chosen
+
+# A short passage gives its tempo only roughly, so the tempo is estimated again from all its occurrences.
+SURE_TEMPO_SECONDS = 2.0  # a longer passage keeps its tempo; chosen
+TEMPO_TRIALS = np.linspace(-0.09, 0.09, 19)  # relative changes of tempo that are tried; chosen
+MOST_TEMPO_OCCURRENCES = 12  # only this many of the best occurrences are used; chosen
+REPITCH_SHARE = 0.92  # the tempo of plain resampling wins if it reaches this share of the best score; chosen
 
 
 def find_occurrences(query: Query, recording: Peaks, known: Alignment) -> list[Alignment]:
@@ -54,15 +67,15 @@ def find_occurrences(query: Query, recording: Peaks, known: Alignment) -> list[A
     taken = _on_the_grid(taken or {known.offset: 0.0}, lambda offset: _score_at(query, passage, known, offset))
     start, end = _common_ends(query, recording, known, sorted(taken))
     if 0 < end - start < MOST_SHRINKING * (known.end - known.start):
-        # The alignment ran on into the next pass, and left no room for that one.
+        # The alignment ran into the loop's next pass and hid it, so search again with the trimmed passage.
         return find_occurrences(query, recording, known._replace(start=start, end=end, offset=scored[0][1]))
     return [known._replace(score=taken[offset], offset=offset, start=start, end=end) for offset in sorted(taken)]
 
 
 def _on_the_grid(scores: dict[float, float], score_at: Callable[[float], float]) -> dict[float, float]:
-    """Occurrences that keep time say where to expect more, and there much less evidence will do.
+    """Scores by offset, with the fainter occurrences added that a loop's period predicts.
 
-    A faint one that keeps no time with the others is dropped.
+    A faint occurrence that lies off that grid is dropped.
     """
     if len(scores) < 2:
         return scores
@@ -113,7 +126,7 @@ def find_slices(query: Query, recording: Peaks, known: Alignment) -> list[Alignm
 
 
 def likeliest_tempo(query: Query, recording: Peaks, occurrences: list[Alignment]) -> float:
-    """A stab or a slice is too short to give its tempo well, but all its occurrences together do better."""
+    """The tempo that best fits all occurrences together, since one stab or slice is too short to give it well."""
     known = occurrences[0]
     if known.end - known.start > SURE_TEMPO_SECONDS:
         return known.tempo
@@ -132,7 +145,7 @@ def likeliest_tempo(query: Query, recording: Peaks, occurrences: list[Alignment]
 
 
 def heard_spans(query: Query, recording: Peaks, occurrences: list[Alignment]) -> list[tuple[float, float]]:
-    """When the occurrences are heard in the query. Two slices may keep their distance, with a third between them."""
+    """The spans of the query in which the occurrences are heard. Another slice may play in a gap within one."""
     known = occurrences[0]
     passage = recording.between(known.start - 1e-6, known.end + 1e-6)
     profile = np.sum([_profile(query, passage, known, occurrence.offset) for occurrence in occurrences], axis=0)
@@ -142,7 +155,7 @@ def heard_spans(query: Query, recording: Peaks, occurrences: list[Alignment]) ->
 
 
 def hit_peaks(query: Query, recording: Peaks, occurrences: list[Alignment]) -> np.ndarray:
-    """The places of the query's peaks that the occurrences account for."""
+    """The indices of the query's peaks that the occurrences account for."""
     hits = []
     for occurrence in occurrences:
         passage = recording.between(occurrence.start - 1e-6, occurrence.end + 1e-6)
@@ -153,7 +166,7 @@ def hit_peaks(query: Query, recording: Peaks, occurrences: list[Alignment]) -> n
 
 def _evidence(query: Query, passage: Peaks, known: Alignment, offset: float) -> tuple[np.ndarray, np.ndarray]:
     pairs = pair_peaks(query.constellation, passage.seconds, passage.semitones, known.semitones, known.tempo, offset)
-    # One pass may be in the clear and the next under a voice.
+    # Use the buried condition, since one pass may be in the clear and the next under a voice.
     return peak_evidence(query.constellation, passage.rank, pairs, query.model, MODEST[known.condition]), pairs.partner
 
 
@@ -172,7 +185,7 @@ def _score_at(query: Query, passage: Peaks, known: Alignment, offset: float) -> 
 
 
 def _common_ends(query: Query, recording: Peaks, known: Alignment, offsets: list[float]) -> tuple[float, float]:
-    """Where the evidence of all occurrences together ends. A passage is no longer than the gap to its next one."""
+    """The passage's start and end by the summed evidence of all occurrences, at most their smallest gap apart."""
     if len(offsets) < 2:
         return known.start, known.end
     near = recording.between(known.start - SLICE_REACH_SECONDS, known.end + SLICE_REACH_SECONDS)
@@ -232,7 +245,7 @@ def _offset_votes(
 
 @kernel
 def _crests(offsets: np.ndarray, votes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centres of the thickest clusters of sorted offsets that could reach OCCURRENCE_NATS, and their votes."""
+    """The centres of the densest clusters of sorted offsets that could reach OCCURRENCE_NATS, and their votes."""
     centres, heights = [0.0][:0], [0.0][:0]
     low = high = 0
     total = moment = 0.0

@@ -10,14 +10,17 @@ from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment, verify
 
-# A shorter passage is a note or a bar, which most music repeats.
-SHORTEST_SECONDS = 1.5
-# The passage's strongest peaks vote, on the peaks under this rank that lie this near them.
-VOTERS, VOTED_RANKS, VOTE_HZ, VOTE_SECONDS = 60, 28, 1.5, 0.02
-# Another place has this share of the votes, is heard for this share of the passage, and has this share of its score.
-# A chorus that is played again, and not copied, falls far short.
-VOTE_SHARE, HEARD_SHARE, SCORE_SHARE = 0.4, 0.85, 0.6
-MOST_PLACES = 1000
+SHORTEST_SECONDS = 1.5  # a shorter passage is a note or a bar, which most music repeats; chosen
+VOTERS = 60  # about this many of the passage's strongest peaks vote for lags; chosen
+VOTED_RANKS = 28  # they are paired with the recording's peaks under this rank; chosen
+VOTE_HZ = 1.5  # paired peaks are this close in frequency; chosen
+VOTE_SECONDS = 0.02  # votes within ± this of a lag are summed; chosen
+
+# What another place needs. A chorus that is performed again, and not copied, falls far short.
+VOTE_SHARE = 0.4  # votes, as a share of the voters; chosen
+HEARD_SHARE = 0.85  # aligned length, as a share of the passage's; chosen
+SCORE_SHARE = 0.6  # score, as a share of the passage's; chosen
+MOST_PLACES = 1000  # cap on the places of one passage; chosen
 
 
 def with_other_places(query: Query, recording: Peaks, passages: list[Passage]) -> list[Passage]:
@@ -56,7 +59,7 @@ def _verified(query: Query, recording: Peaks, passage: Passage, lag: float) -> A
 
 
 def _likely_lags(recording: Peaks, passage: Passage) -> np.ndarray:
-    """By how much later the recording repeats the passage's own peaks, most votes first."""
+    """The lags in seconds at which the recording repeats the passage's peaks, most votes first."""
     own = recording.between(passage.track_start, passage.track_end)
     strongest = np.flatnonzero(own.rank <= np.sort(own.rank)[:VOTERS].max(initial=0))
     voters, voted = own[strongest[:: max(1, len(strongest) // VOTERS)]], recording[recording.rank < VOTED_RANKS]

@@ -8,10 +8,11 @@ from scipy.spatial import KDTree
 from cratedig.features.peaks import Peaks, hertz_of
 from cratedig.match.reuse.describe.peak_passages import Passage
 
-# Two peaks agree within these; low peaks are placed to a fraction of a bin, not of a semitone.
-SAME_SECONDS, SAME_SEMITONES, SAME_HZ = 0.03, 0.1, 1.5
-# A slice of a chopped sample shows as so many pairs with one offset, this near each other.
-SLICE_PAIRS, SLICE_SECONDS = 5, 0.3
+SAME_SECONDS = 0.03  # two peaks agree in time within this; chosen
+SAME_SEMITONES = 0.1  # two peaks agree in pitch within this; chosen
+SAME_HZ = 1.5  # or within this, which is wider for low peaks; chosen
+SLICE_PAIRS = 5  # this many pairs at one offset show a slice of a chopped sample; chosen
+SLICE_SECONDS = 0.3  # those pairs lie this close together in the track; chosen
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def agreeing_peaks(query: Peaks, track: Peaks, passage: Passage, *, track_end: f
     distance, occurrence = KDTree(np.c_[passage.occurrences]).query(np.c_[implied_start])
     aligned = distance < SAME_SECONDS
     clearest = passage.occurrences[np.bincount(occurrence[aligned], minlength=1).argmax()]
-    # The slices of a chopped sample lie off those lines, but the match names their peaks in the query.
+    # A chopped sample's slices have other offsets than the occurrences, so find them from the passage's hits.
     loose = np.flatnonzero(np.isin(theirs, np.setdiff1d(passage.hits, theirs[aligned])))
     points = np.c_[implied_start[loose] / SAME_SECONDS, source.seconds[ours[loose]] / SLICE_SECONDS]
     company = KDTree(points).query_ball_point(points, 1, return_length=True)

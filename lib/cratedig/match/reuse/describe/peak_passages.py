@@ -18,20 +18,23 @@ from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
-# An alignment this far under PLAIN_NATS may still reach it with the slices beside it.
-NEAR_MISS_NATS = 10.0
-# Searching beside a known slice, chance seldom reaches the first score. A slice adds what it has beyond the second.
-SLICE_NATS, SLICE_COST_NATS = 16.0, 20.0
-# Music repeats itself, so a slice also needs this share of the first one's score, and all add at most the second.
-SLICE_SHARE, ALL_SLICES_SHARE = 0.15, 0.5
-SHORTEST_SLICE_SECONDS, LONGEST_SLICE_SECONDS = 0.2, 2.0
-# Nobody loops a longer passage than the first, and one that plays unbroken for the second was not chopped.
-LONGEST_LOOP_SECONDS, LONGEST_CHOP_SECONDS = 30.0, 6.0
-# One play of a recording may be talked over for this long, and its clock may wander by this much meanwhile.
-LONGEST_GAP_SECONDS, WANDER_SECONDS, WANDER_SHARE = 60.0, 0.15, 0.004
-# A short passage gives its tempo only roughly.
-SAME_SEMITONES, SAME_TEMPO, ROUGH_TEMPO = 0.15, 0.02, 0.08
-MOST_OVERLAPPING, MOST_SLICES = 3, 10
+NEAR_MISS_NATS = 10.0  # an alignment this far under PLAIN_NATS may still reach it with its slices; chosen
+SLICE_NATS = 16.0  # least score of a further slice, which chance seldom reaches beside a known one; chosen
+SLICE_COST_NATS = 20.0  # a slice adds only its score above this to the passage's; chosen
+SLICE_SHARE = 0.15  # least share of the first slice's score, since music repeats itself; chosen
+ALL_SLICES_SHARE = 0.5  # further slices together add at most this share of the first one's score; chosen
+SHORTEST_SLICE_SECONDS = 0.2  # a shorter slice is ignored; chosen
+LONGEST_SLICE_SECONDS = 2.0  # a longer piece is not a slice, and adds nothing to the score; chosen
+LONGEST_LOOP_SECONDS = 30.0  # a longer passage is not searched for as a loop; chosen
+LONGEST_CHOP_SECONDS = 6.0  # a passage that plays unbroken for longer was not chopped; chosen
+LONGEST_GAP_SECONDS = 60.0  # one play may be talked over for this long; chosen
+WANDER_SECONDS = 0.15  # its offset may drift by this much across the gap; chosen
+WANDER_SHARE = 0.004  # further drift allowed, as a share of the gap; chosen
+SAME_SEMITONES = 0.15  # two alignments have the same shift within this; chosen
+SAME_TEMPO = 0.02  # relative difference within which they have the same tempo; chosen
+ROUGH_TEMPO = 0.08  # replaces SAME_TEMPO for short pieces, whose tempo is inexact; chosen
+MOST_OVERLAPPING = 3  # an alignment is dropped once this many better ones cover it in the query; chosen
+MOST_SLICES = 10  # further slices tried for one passage; chosen
 
 Span = tuple[float, float]
 
@@ -40,7 +43,7 @@ Span = tuple[float, float]
 class Passage:
     """A stretch of a recording that plays in a query. Times are seconds; the query's are of the first occurrence."""
 
-    nats: float  # of its peaks
+    nats: float  # the score of its peaks
     semitones: float
     tempo: float
     track_start: float
@@ -48,9 +51,9 @@ class Passage:
     query_start: float
     query_end: float
     occurrences: list[float]
-    hits: np.ndarray = field(compare=False, repr=False)  # the places of the query's peaks that it accounts for
+    hits: np.ndarray = field(compare=False, repr=False)  # indices of the query's peaks that it accounts for
     backwards: bool = False
-    alignment: Alignment | None = None  # its best, if the peaks found it
+    alignment: Alignment | None = None  # its best alignment, if the peaks found it
 
 
 @dataclass
@@ -104,7 +107,7 @@ def find_passages(query: Query, track: Track, alignments: list[Alignment]) -> li
 
 
 def _bridged(alignments: list[Alignment]) -> list[Alignment]:
-    """Best first, with the parts of one play that something interrupted joined into one."""
+    """The alignments, best first, with the parts of an interrupted play joined."""
     whole: list[Alignment] = []
     for part in sorted((alignment for alignment in alignments if alignment.score >= PLAIN_NATS), reverse=True):
         for place, known in enumerate(whole):
@@ -123,7 +126,7 @@ def _bridged(alignments: list[Alignment]) -> list[Alignment]:
 
 
 def _thinned(best_first: list[Alignment]) -> list[Alignment]:
-    """Without those that many better ones cover in the query. Repetitive music aligns with itself in endless ways."""
+    """Drop alignments that several better ones cover in the query: repetitive music aligns in many ways."""
     kept: list[Alignment] = []
     for alignment in best_first:
         if sum(_covered(alignment.query_span, [better.query_span]) > 0.8 for better in kept) < MOST_OVERLAPPING:

@@ -1,12 +1,12 @@
-"""What the audio itself says. Verifying reads no audio, so search/stages/audio_checks.py adds this afterwards."""
+"""Evidence from the audio check. Verifying reads no audio, so search/stages/audio_checks.py adds this afterwards."""
 
 from cratedig.match.audio_check import check
 from cratedig.match.reuse.evidence.place import Evidence, Place
 
 PREFIX = "audio_"
-CHANCE_NATS = 4.0  # a few in a thousand nominated pairs reach this, mostly by a drum hit that both use
-MOST_SCATTERED_NATS = 12.0  # for slices that agree in any order, as the hits of two songs on one drum kit also do
-MOST_NATS = 60.0  # past this, more says nothing new
+CHANCE_NATS = 4.0  # subtracted: a few in 1,000 nominated pairs reach it, mostly by a shared drum hit; chosen
+MOST_SCATTERED_NATS = 12.0  # cap for slices in any order, which two songs on one drum kit also show; chosen
+MOST_NATS = 60.0  # cap on the check's evidence, which is conclusive by then; chosen
 
 
 def measure(place: Place) -> Evidence:

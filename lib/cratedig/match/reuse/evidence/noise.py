@@ -12,25 +12,30 @@ from cratedig.features.peaks import Peaks, hertz_of
 from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.match.reuse.evidence.place import Evidence, Place
 
-# Two transfers of one tape differ by less than these semitones and this tempo, and a musical loop is shorter than this.
-ALTERED_SEMITONES, ALTERED_TEMPO, LOOP_SECONDS = 0.3, 0.02, 7.0
-LEAST_NATS = 8.0  # peaks that align no better than this are not the same noise
-# A passage is judged in up to so many stretches, of at least and at most these seconds. A hit or a stab is not judged.
-MOST_STRETCHES, SHORTEST_SECONDS, LONGEST_SECONDS, STAB_SECONDS = 5, 2.4, 5.0, 1.5
-# The mean and deviation, in noise, of each of the measures in `_structure`; and how far from those music begins.
-IN_NOISE, DEVIATIONS = np.array([0.082, 0, 0.04, 0, 3.5]), np.array([0.008, 0.014, 0.05, 0.045, 1.2])
-LEAST_STRUCTURE = 3.3
-# Overtones lie so many of a frame's bins apart, and not these; and their peaks so many semitones.
-OVERTONE_BINS, OTHER_BINS = (10, 14, 24, 38), (12, 16, 22, 26, 36, 40)
-OVERTONE_SEMITONES = 12 * np.log2([5 / 4, 4 / 3, 3 / 2, 5 / 3, 2, 5 / 2, 3, 4])
-PULSES_HZ = np.arange(2, 12, 0.04)
-RANKS, FEWEST_PEAKS = 41, 60
-# Peaks sound together within the first, and a note goes on within the second. Mains hum lies under the third.
-TOGETHER_SECONDS, NOTE_SECONDS, HUM_HZ = 0.05, 1.2, 130.0
+ALTERED_SEMITONES = 0.3  # a larger shift is deliberate: two transfers of one tape differ by less; chosen
+ALTERED_TEMPO = 0.02  # likewise for the relative change of tempo; chosen
+LOOP_SECONDS = 7.0  # a shorter passage that repeats is a musical loop; chosen
+LEAST_NATS = 8.0  # peaks that align worse than this do not show shared noise; chosen
+MOST_STRETCHES = 5  # a passage is tested in up to this many stretches; chosen
+SHORTEST_SECONDS = 2.4  # least length of a stretch; chosen
+LONGEST_SECONDS = 5.0  # greatest length of a stretch; chosen
+STAB_SECONDS = 1.5  # a shorter passage is a hit or a stab, and never counts as noise; chosen
+IN_NOISE = np.array([0.082, 0, 0.04, 0, 3.5])  # mean of each measure of `_structure` in noise; fitted
+DEVIATIONS = np.array([0.008, 0.014, 0.05, 0.045, 1.2])  # standard deviation of each in noise; fitted
+LEAST_STRUCTURE = 3.3  # standard deviations from noise at which a stretch counts as music; chosen
+OVERTONE_BINS = (10, 14, 24, 38)  # intervals between overtones, in bins of half a semitone; derived
+OTHER_BINS = (12, 16, 22, 26, 36, 40)  # nearby intervals in bins, as a control; chosen
+OVERTONE_SEMITONES = 12 * np.log2([5 / 4, 4 / 3, 3 / 2, 5 / 3, 2, 5 / 2, 3, 4])  # intervals between overtones; derived
+PULSES_HZ = np.arange(2, 12, 0.04)  # the beat rates that are tried; chosen
+RANKS = 41  # only peaks under this rank are tested; chosen
+FEWEST_PEAKS = 60  # a stretch with fewer is too sparse to be called noise; chosen
+TOGETHER_SECONDS = 0.05  # peaks this close in time belong to one onset; chosen
+NOTE_SECONDS = 1.2  # a frequency that returns within this is a held note; chosen
+HUM_HZ = 130.0  # mains hum and its first overtone lie below this; chosen
 
 
 def measure(place: Place) -> Evidence:
-    """What two recordings share is noise if either's is."""
+    """A shared passage is noise if it sounds like noise in either recording."""
     query, track, passage = place.query, place.track, place.passage
     if not passage or not track.frames or not query.question.of_sources or not len(query.frames.fine):
         return {}
@@ -41,7 +46,7 @@ def measure(place: Place) -> Evidence:
 
 
 def terms(evidence: Evidence) -> Evidence:
-    """Shared noise is as far from chance as a sample, so this decides and does not score."""
+    """No terms: shared noise scores as high as a sample, so it vetoes the match instead."""
     return {}
 
 
@@ -69,14 +74,14 @@ def is_noise(peaks: Peaks, fine: np.ndarray, start: float, end: float) -> bool:
 
 
 def _structure(peaks: Peaks, frames: np.ndarray) -> float:
-    """How many deviations from noise."""
+    """The distance of five measures of musical structure from their values in noise, in standard deviations."""
     by_frames = _recurrence(frames), _overtones_in_frames(frames)
     measures = *by_frames, _held_notes(peaks), _overtones_in_peaks(peaks), _pulse(peaks)
     return float(np.linalg.norm(np.maximum(0, (measures - IN_NOISE) / DEVIATIONS)))
 
 
 def _recurrence(frames: np.ndarray) -> float:
-    """The deviation of the correlations between frames that share no audio. Drums have nothing else."""
+    """The spread of the correlations between frames that do not overlap. Drums show no other structure."""
     changes = (frames - frames.mean(axis=0)).reshape(len(frames), -1)
     changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-3
     return float((changes @ changes.T)[np.triu_indices(len(frames), 3)].std())
@@ -96,7 +101,7 @@ def _pulse(peaks: Peaks) -> float:
 
 
 def _held_notes(peaks: Peaks) -> float:
-    """The share of peaks whose frequency comes again soon, beyond that of frequencies a few hertz beside it."""
+    """The share of peaks whose frequency returns soon, less the same share for frequencies a few hertz off."""
     hertz, apart = hertz_of(peaks.semitones), np.abs(peaks.seconds - peaks.seconds[:, None])
     one, other = np.nonzero((apart > TOGETHER_SECONDS) & (apart < NOTE_SECONDS) & (hertz > HUM_HZ))
     shares = [len(np.unique(one[np.abs(hertz[one] - hertz[other] - off) < 2])) for off in (0, -14, -9, 9, 14)]
@@ -104,7 +109,7 @@ def _held_notes(peaks: Peaks) -> float:
 
 
 def _overtones_in_peaks(peaks: Peaks) -> float:
-    """The share of peaks that sound with an overtone, beyond that of intervals which are slightly wrong."""
+    """The share of peaks that sound with an overtone, less the same share for slightly mistuned intervals."""
     one, other = np.nonzero(np.abs(peaks.seconds - peaks.seconds[:, None]) < TOGETHER_SECONDS)
     errors = np.abs(peaks.semitones[one] - peaks.semitones[other])[:, None] - OVERTONE_SEMITONES
     shares = [len(np.unique(one[(np.abs(errors - off) < 0.08).any(axis=1)])) for off in (0, -0.5, -0.3, 0.3, 0.5)]

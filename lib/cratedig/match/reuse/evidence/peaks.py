@@ -4,11 +4,12 @@ import math
 
 from cratedig.match.reuse.evidence.place import Evidence, Place
 
-# A few notes fit their own track at many speeds. So in a recording of whole tracks, a fragment counts for less.
-FRAGMENT_SECONDS = 3.0  # a fragment is shorter than this
-FRAGMENT_SHARE = 0.5  # and covers less than this of the query
-FRAGMENT_SEMITONES = 0.5  # and is further than this off pitch or speed
-FRAGMENT_DISCOUNT = 3.0  # its nats are divided by this
+# A few notes fit their own track at many speeds, so `identify` discounts a fragment: a passage that meets all of the
+# next three limits.
+FRAGMENT_SECONDS = 3.0  # it is shorter than this; chosen
+FRAGMENT_SHARE = 0.5  # its plays cover less than this share of the query; chosen
+FRAGMENT_SEMITONES = 0.5  # its pitch or speed is changed by more than this; chosen
+FRAGMENT_DISCOUNT = 3.0  # a fragment's nats are divided by this; chosen
 
 
 def measure(place: Place) -> Evidence:
@@ -16,7 +17,7 @@ def measure(place: Place) -> Evidence:
 
 
 def terms(evidence: Evidence) -> Evidence:
-    """Without frames beside them the peaks have a weight of their own."""
+    """The peaks' nats, under another name (and so another weight) where no frames were compared."""
     nats = evidence["nats"] / (FRAGMENT_DISCOUNT if "fragment" in evidence else 1)
     return {"nats" if "quick" in evidence else "nats_alone": nats}
 

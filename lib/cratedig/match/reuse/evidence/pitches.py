@@ -1,4 +1,4 @@
-"""Peaks along a path that agree in their exact pitch, which outlives a stretch although their times do not."""
+"""Peaks along a path that agree in exact pitch, which survives time stretching although exact timing does not."""
 
 import math
 

@@ -18,7 +18,7 @@ class Place:
 
     query: Query
     track: Track
-    nats: float  # of the peaks that align there
+    nats: float  # the score of the peaks that align there
     finding: Finding | None = None  # the path through the frames, if both sides have them
     passage: Passage | None = None  # once the place has been chosen and described
     rivals: Sequence["Place"] = ()  # other uncut paths on which the two are the same music
@@ -28,7 +28,7 @@ class Kind(Protocol):
     """A module of this package."""
 
     def measure(self, place: Place) -> Evidence:
-        """What is stored. It may be nothing."""
+        """The named measures to store, if any."""
 
     def terms(self, evidence: Evidence) -> Evidence:
         """What the score weighs, from the stored evidence of every kind. It is a pure function."""

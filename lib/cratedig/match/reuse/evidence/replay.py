@@ -9,18 +9,20 @@ import math
 from cratedig.match.reuse.evidence import audio
 from cratedig.match.reuse.evidence.place import Evidence, Place
 
-STRAY_NATS = 13.0  # the peaks of any other performance align this well in some stretch
-EXPECTED_NATS = 0.25  # for each frame of the same audio
-PLAYED_TEMPO = 0.25  # in logarithm: musicians seldom change a piece's tempo by more
-TEMPO_NATS = 60.0  # for each unit beyond that
-SHORTFALL_NATS = 11.0  # a path that falls this far short is another performance
-UNCONFIRMED_SHORTFALL_NATS = 5.5  # and half of that will do where the audio was checked and does not agree
-SETTLING_NATS = 35.0  # peaks that align this well anywhere in the passage are the same audio
-# For a faint clip, which is never repitched. A close cover agrees in the frames as well as a faint recording does.
-IN_TUNE_SEMITONES = 0.025  # but it is seldom in tune to within this
-NATS_PER_QUICK = 1.3  # and has fewer nats for each deviation of its quick patterns
-NATS_PER_SLOW = 3.0  # and of its slow ones
-SLOW_BY_CHANCE = 4.0  # past so many deviations
+STRAY_NATS = 13.0  # subtracted from each further alignment, as any performance reaches it somewhere; chosen
+EXPECTED_NATS = 0.25  # per frame of a path, if the audio is the same; chosen
+PLAYED_TEMPO = 0.25  # natural log of the tempo ratio; musicians seldom change a tempo by more; chosen
+TEMPO_NATS = 60.0  # evidence for a sample, per unit of log tempo beyond PLAYED_TEMPO; chosen
+SHORTFALL_NATS = 11.0  # a path that falls this far short of EXPECTED_NATS is a replay; chosen
+UNCONFIRMED_SHORTFALL_NATS = 5.5  # the same, where the audio check ran and did not confirm; chosen
+SETTLING_NATS = 35.0  # peaks that align this well anywhere in the passage are the same audio; chosen
+
+# For faint clips, which are never repitched. A close cover's frames agree as well as a faint recording's do, so tuning
+# and peaks must tell them apart.
+IN_TUNE_SEMITONES = 0.025  # a cover is seldom this closely in tune; chosen
+NATS_PER_QUICK = 1.3  # the same audio has this many nats of peaks per standard deviation of `quick`; chosen
+NATS_PER_SLOW = 3.0  # likewise for `slow`, beyond SLOW_BY_CHANCE; chosen
+SLOW_BY_CHANCE = 4.0  # standard deviations of `slow` that need no support from the peaks; chosen
 
 
 def measure(place: Place) -> Evidence:
@@ -32,7 +34,7 @@ def measure(place: Place) -> Evidence:
 
 
 def terms(evidence: Evidence) -> Evidence:
-    """A replay is as far from chance as a sample, so this decides and does not score."""
+    """No terms: a replay scores as high as a sample, so it vetoes the match instead."""
     return {}
 
 
@@ -48,7 +50,7 @@ def _path_evidence(place: Place) -> Evidence:
 
 
 def shortfall(evidence: Evidence) -> float:
-    """How many nats of exactly aligned peaks the same audio would have had more."""
+    """By how many nats the aligned peaks fall short of what the same audio would give."""
     by_tempo = TEMPO_NATS * max(0.0, abs(math.log(evidence["rival_tempo"])) - PLAYED_TEMPO)
     return evidence["rival_frames"] * EXPECTED_NATS - evidence["rival_nats"] - by_tempo
 

@@ -8,5 +8,5 @@ def measure(place: Place) -> Evidence:
 
 
 def terms(evidence: Evidence) -> Evidence:
-    """A second search gives chance a second try."""
+    """A penalty, since a second search doubles the chance matches."""
     return {"side": 1.0} if "side" in evidence else {}

@@ -24,13 +24,13 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.frame_correlation import likeness
 from cratedig.match.reuse.verify.frame_paths import interpolated
 
-CLEAR_DEVIATIONS = 13.0  # a line that is this far from chance is a match or near one
-SLOW_SHARE = 0.4  # of a deviation, for each of the slow patterns; about what the score gives them
-SURPRISE_SHARE = 0.1  # of a deviation, for each nat against the shift and tempo
-WEIGHED_SHARE = 0.4  # fitted, of a small shard's seeds: so many lines, those with the most bits, are weighed
-SEEDS_GROWTH = 0.2  # fitted: the seeds grow as this power of the shard's hours
-CELLS_SHRINKING = 0.2  # a probe looks into fewer cells as this power of the catalog's hours
-FEWEST_CELLS = 4
+CLEAR_DEVIATIONS = 13.0  # a line this far above chance is a match or nearly one, and has strength 1; chosen
+SLOW_SHARE = 0.4  # weight of `slow` relative to `quick`, about as in the score; chosen
+SURPRISE_SHARE = 0.1  # standard deviations subtracted per nat of `surprise`; chosen
+WEIGHED_SHARE = 0.4  # the lines that get `_deviations`, as a share of a small shard's seeds; fitted
+SEEDS_GROWTH = 0.2  # the number of seeds grows as this power of the shard's hours; fitted
+CELLS_SHRINKING = 0.2  # the cells searched per probe fall as this power of the catalog's hours; chosen
+FEWEST_CELLS = 4  # per probe, however large the catalog; chosen
 
 
 def nominate_by_frames(
@@ -57,7 +57,7 @@ def nominate_by_frames(
 
 
 def _deviations(window: Window, track: np.ndarray, line: Line) -> float:
-    """How far the line is from chance. Its sum of bits says less, since a shared beat or texture raises that too."""
+    """Standard deviations above chance. This ranks better than the line's bits, which a shared beat also raises."""
     low, high = line.in_track
     frames = np.arange(max(0, round(low)), min(len(track), round(high) + 1))
     if not len(frames):
@@ -92,7 +92,7 @@ def _patch_seeds(
         probe, start = votes.probe[group], int(table.starts[votes.patch[group]])
         taken[owner := int(table.owners[votes.patch[group]])] += 1
         if taken[owner] <= SEEDS_PER_RECORDING:
-            # A seed marks where a line ends, in frames, of which an outline has two.
+            # A seed gives the end of a line in frames; an outline is two frames.
             row, column = probes.start[probe] // PHASES, start - table.firsts[owner]
             shift = int(probes.shift[probe]) - budget.reach.resampled
             ends = (2 * int(outline + PATCH_OUTLINES) for outline in (row, column))

@@ -17,13 +17,13 @@ from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, Catalog, Posti
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.question import Question
 
-CLEAR_NATS = 40.0  # a seed that scores this is a match or near one
-FOLLOWED_SHARE = 0.05  # of the rescored collisions, the best are followed through all the peaks near them
-FOLLOWED_PER_RECORDING = 2
-SEED_SHARE = 0.7  # of its first score is what a collision that is not followed counts for
-LEAST_BUDGET_SECONDS = 15.0  # a short query gets the budget of this length, since the shard is no smaller for it
-LEAST_HOURS = 5.0  # in a smaller shard a hash's holders say little about how common it is
-RESCORED_GROWTH = 0.3  # the budget grows as this power of the shard's hours
+CLEAR_NATS = 40.0  # a seed that scores this is a match or nearly one, and has strength 1; chosen
+FOLLOWED_SHARE = 0.05  # this share of the rescored collisions is aligned with all nearby peaks; chosen
+FOLLOWED_PER_RECORDING = 2  # at most this many of those collisions come from one recording; chosen
+SEED_SHARE = 0.7  # share of its first score that a collision keeps without such an alignment; chosen
+LEAST_BUDGET_SECONDS = 15.0  # a shorter query still gets the budget of this length; chosen
+LEAST_HOURS = 5.0  # a smaller shard counts as this large, as its document frequencies are unreliable; chosen
+RESCORED_GROWTH = 0.3  # the number of rescored collisions grows as this power of the shard's hours; chosen
 
 # What this process has done, for the benchmarks and cost estimates.
 work_done: Counter[str] = Counter()
@@ -61,12 +61,12 @@ def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    """As bytes, since numpy joins records one field at a time."""
+    """Concatenate record arrays as bytes, since numpy copies records one field at a time."""
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype) if parts[1:] else parts[0]
 
 
 def _leading(numbers: np.ndarray, count: int) -> np.ndarray:
-    """The first `count` places, with at most FOLLOWED_PER_RECORDING of one recording's number."""
+    """The first `count` indices into `numbers`, with at most FOLLOWED_PER_RECORDING for one recording."""
     order = np.argsort(numbers, kind="stable")
     turns = np.arange(len(order)) - np.searchsorted(numbers[order], numbers[order])
     return np.sort(order[turns < FOLLOWED_PER_RECORDING])[:count]

@@ -10,11 +10,9 @@ from cratedig.match.reuse.nominate.frame_hypotheses import surprise
 from cratedig.match.reuse.prepare.frame_bits import agreement, known_bits
 from cratedig.match.reuse.prepare.frame_window import Window
 
-# Each frame on a line must agree in this many bits more than half, or the line's sum falls.
-DRIFT = 12
-BITS_PER_NAT = 4.0
-# Lines this near each other are one: a path traced from either can slip to the other.
-SAME_LINE_FRAMES = 4
+DRIFT = 12  # bits; a frame adds to a line only what it agrees beyond half its bits plus this; chosen
+BITS_PER_NAT = 4.0  # converts `surprise` into a line's bits; chosen
+SAME_LINE_FRAMES = 4  # closer lines count as one, since a path can slip from either to the other; chosen
 
 
 class Line(NamedTuple):

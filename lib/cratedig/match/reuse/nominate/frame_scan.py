@@ -15,26 +15,24 @@ from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate.frame_hypotheses import surprise, tempos_at
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 
-# A tile of this many query rows by this many groups of LANES outlines stays in the first-level cache.
-TILE_ROWS, TILE_GROUPS = 16, 18
-# A line moves less than this within a tile's rows: at most 3 places a row, at up to twice the tempo.
-SIDE = 2 * LANES
-TILE_WIDTH = TILE_GROUPS * LANES + 2 * SIDE
-TEMPO_STEP = 0.08
-# Each outline on a line must agree in this many bits more than half, or the line's sum falls.
-DRIFT = 6
-BITS_PER_NAT = 2.0
-LOWEST = -128
-# In how many bits a nibble differs from each of the 16.
+TILE_ROWS = 16  # query outlines per tile; chosen so that a tile fits the L1 cache
+TILE_GROUPS = 18  # groups of LANES shard outlines per tile; chosen likewise
+SIDE = 2 * LANES  # columns of padding, more than a line moves in a tile (3 outlines a row × tempo 2); derived
+TILE_WIDTH = TILE_GROUPS * LANES + 2 * SIDE  # columns; derived
+TEMPO_STEP = 0.08  # natural log of the ratio between neighbouring tempos; chosen
+DRIFT = 6  # bits; an outline adds to a line only what it agrees beyond half its bits plus this; chosen
+BITS_PER_NAT = 2.0  # converts `surprise` into a line's bits; chosen
+LOWEST = -128  # the least int8, which stands for a sum of 0; derived
+# The Hamming distance between every two nibbles.
 NIBBLE_DISTANCES = np.bitwise_count(np.arange(16)[:, None] ^ np.arange(16)).view(np.uint32)
-NIBBLES = 2 * OUTLINE_BYTES + 1  # with one that counts for nothing, to make a multiple of 3
-# Bits that agree with nothing, for silence and padding.
+NIBBLES = 2 * OUTLINE_BYTES + 1  # per outline, with one of padding to make a multiple of 3; derived
+# Random outlines that replace silence and padding, so that those agree only by chance.
 NOISE = np.random.default_rng(0).integers(256, size=(4099, OUTLINE_BYTES), dtype=np.uint8)
 
 
 @dataclass(frozen=True)
 class OutlineTable:
-    """A shard's outlines in groups of LANES, each group on its side: its first bytes, then its second, and so on."""
+    """A shard's outlines in groups of LANES, each transposed for SIMD: all first bytes, then all second, and so on."""
 
     groups: np.ndarray  # (groups, OUTLINE_BYTES, LANES) uint8
     firsts: np.ndarray  # (recordings + 1,): each recording's first group
@@ -77,7 +75,7 @@ def scan_rows(outlines: np.ndarray, places: np.ndarray, reach: Reach) -> ScanRow
     for number, shift in enumerate(shifts.tolist()):
         moved = unshifted(padded, shift)
         rows[number] = np.packbits(np.where(moved == 0, noise, moved > 0), axis=1)
-    # Where rows were left out for long, the next ones simply follow.
+    # A long run of skipped outlines counts as 3, so that lines stay within SIDE.
     steps = np.pad(np.minimum(np.diff(places), 3), (0, count + 1 - len(places)), constant_values=1)
     words = _tables(rows) if v.PREFERS_LOOK_UP else rows * np.uint32(0x01010101)
     return ScanRows(reach, words, np.concatenate([[0], np.cumsum(steps)]))
@@ -120,7 +118,7 @@ def _scan(
     sums: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    """A sum of signed bytes stops at LOWEST, which stands for 0: so one instruction both adds and restarts a line."""
+    """Fill `sums` and `blocks`. Sums saturate at LOWEST, so one instruction both extends and restarts a line."""
     count = rows.shape[1]
     offsets = np.empty((len(tempos), count + 1), np.int32)
     for tempo in range(len(tempos)):
@@ -130,7 +128,7 @@ def _scan(
     nibbles = _aligned(NIBBLES * LANES)
     nibbles[:] = 0
     running = _aligned(2 * np.diff(firsts).max() * TILE_WIDTH)
-    # A tile begins with the last group of the one before, in which its lines build up.
+    # Tiles overlap by one group, so that a line can build up before the tile's own columns.
     for first in range(0, max(1, len(groups) - 1), TILE_GROUPS - 1):
         some = groups[first : first + TILE_GROUPS]
         tile[:] = LOWEST
@@ -179,7 +177,7 @@ def _compare(groups: np.ndarray, rows: np.ndarray, even: int, tile: np.ndarray) 
 
 @inlined
 def _compare_by_table(groups: np.ndarray, tables: np.ndarray, even: int, nibbles: np.ndarray, tile: np.ndarray) -> None:
-    """The same, from `_tables`. Each half of a byte has room for the sum of three nibbles' distances."""
+    """`_compare` by lookup in `_tables`. Each half of a byte has room for the sum of three nibbles' distances."""
     for group in range(len(groups)):
         for byte in range(OUTLINE_BYTES):
             both = v.load(groups, (group * OUTLINE_BYTES + byte) * LANES)

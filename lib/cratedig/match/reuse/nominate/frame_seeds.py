@@ -11,14 +11,14 @@ from cratedig.match.reuse.nominate.frame_lines import Line, best_line
 from cratedig.match.reuse.nominate.frame_scan import TILE_ROWS, Lines, OutlineTable, scan, scan_rows
 from cratedig.match.reuse.prepare.frame_window import Window
 
-TEXTURE_SHARE = 0.6  # the wrong shifts show how alike two pieces are by rhythm alone, and this share is taken off
-SEEDS_PER_RECORDING = 3  # a few long or repetitive recordings would take every seed
-BEFORE_FRAMES = 48  # a line is looked for this far before the place where the scan's line ended
-AFTER_FRAMES = 24  # and this far after it
-TEMPO_STEP = 0.035  # in logarithm
-NEARBY_TEMPOS = np.exp(np.arange(-4, 5) * 0.007)  # the multiples of a line's tempo that refining tries
-NEARBY_FRAMES = 24  # refining looks this far beyond a line's ends
-LONGEST_FRAMES = 200  # and at no more than this
+TEXTURE_SHARE = 0.6  # share of the median over shifts that is subtracted, as rhythm agrees at any shift; chosen
+SEEDS_PER_RECORDING = 3  # or a few long or repetitive recordings would take every seed; chosen
+BEFORE_FRAMES = 48  # the fine search starts this far before the end of the scan's line; chosen
+AFTER_FRAMES = 24  # the fine search stops this far after that end; chosen
+TEMPO_STEP = 0.035  # natural log of the ratio between neighbouring tempos; chosen
+NEARBY_TEMPOS = np.exp(np.arange(-4, 5) * 0.007)  # multiples of a line's tempo that refining tries; chosen
+NEARBY_FRAMES = 24  # refining looks this far beyond a line's ends; chosen
+LONGEST_FRAMES = 200  # refining looks at no more than this; chosen
 
 
 class Seed(NamedTuple):

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
 Item = TypeVar("Item")
-MOST_CLEAR = 100  # recordings: this bounds what a song with a thousand copies, or on a famous break, can cost
+MOST_CLEAR = 100  # cap on clear nominees, which bounds the cost of a famous break or a much-copied song; chosen
 
 
 class Nominee(NamedTuple):
     recording: int
     section: int  # of the query
-    strength: float  # 1 and over is clear: chance does not get there
+    strength: float  # 1 or more is "clear": beyond what chance reaches
 
 
 def best_of(

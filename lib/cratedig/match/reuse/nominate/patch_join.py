@@ -13,15 +13,15 @@ from cratedig.match.reuse.nominate.frame_scan import DRIFT
 from cratedig.match.reuse.nominate.patch_probes import PatchProbes
 from cratedig.match.reuse.prepare.patch_table import PatchTable
 
-COLLIDING_DISTANCE = 436  # bits of 1,024, fitted: a few in a hundred of a cell's patches are this near by chance
-NEAR_DISTANCE = 396  # bits, chosen: chance seldom comes this near, so every such collision is followed
-NEIGHBOURS = 4  # fitted: of a probe's further collisions in a cell, only so many of the nearest are followed
-EVEN_BITS = 32 * OUTLINE_WORDS - DRIFT  # an outline that differs in fewer bits than this adds to its line
-REACH_OUTLINES = 32  # a line is followed this far on either side of its patch
-GIVING_UP_BITS = 25  # or until it has fallen this far under its best
-PROBES_AT_ONCE = 64  # so many meet each block of a cell while it is in the nearest cache; they take 8 kB
-GROUP_BITS = 6  # each 2⁶ outlines (16 s) of the shard keep their best line
-CLEAR_BITS = 400  # a group that has such a line takes no more votes, so a hub costs no more than its comparisons
+COLLIDING_DISTANCE = 436  # bits of 1,024; a few percent of a cell's patches are this close by chance; fitted
+NEAR_DISTANCE = 396  # bits; chance seldom comes this close, so every such collision is followed; chosen
+NEIGHBOURS = 4  # of a probe's more distant collisions in a cell, this many of the nearest are followed; fitted
+EVEN_BITS = 32 * OUTLINE_WORDS - DRIFT  # an outline that differs in fewer bits adds to its line; derived
+REACH_OUTLINES = 32  # a line is followed this far to either side of its patch; chosen
+GIVING_UP_BITS = 25  # following stops once the sum falls this far below its best; chosen
+PROBES_AT_ONCE = 64  # probes (8 kB) compared with each block while it is in the L1 cache; chosen
+GROUP_BITS = 6  # one best line is kept for every 2⁶ outlines (16 s) of the shard; chosen
+CLEAR_BITS = 400  # a group with a line this strong takes no more votes, which bounds a hub's cost; chosen
 
 
 class Votes(NamedTuple):
@@ -29,7 +29,7 @@ class Votes(NamedTuple):
 
     bits: np.ndarray  # 0 where it has none
     probe: np.ndarray
-    patch: np.ndarray  # that collided, as a place in the table's `starts`
+    patch: np.ndarray  # the patch that collided, as an index into the table's `starts`
     comparisons: int
 
 
@@ -82,7 +82,7 @@ def _join(
 
 @kernel
 def _collide(codes: np.ndarray, table: PatchTable, cell: int, wanted: np.ndarray, out: np.ndarray) -> tuple[int, int]:
-    """Put each collision's code, patch and distance in `out`. Says how many there are, and of how many comparisons."""
+    """Write each collision's code, patch and distance to `out`. Returns the counts of collisions and comparisons."""
     blocks, owners = table.blocks, table.owners
     apart, near = np.empty(len(codes) * CODES_AT_ONCE, np.int32), np.zeros(PROBES_AT_ONCE, np.uint8)
     count, comparisons, flags = 0, 0, near.view(np.int64)
@@ -93,7 +93,7 @@ def _collide(codes: np.ndarray, table: PatchTable, cell: int, wanted: np.ndarray
         if not lanes:
             continue
         comparisons += len(apart)
-        for code in range(len(codes)):  # without a branch, which would guess wrong for every collision
+        for code in range(len(codes)):  # branch-free, since every collision would be mispredicted
             near[code] = distances(blocks, block, codes, code, apart, code * CODES_AT_ONCE, COLLIDING_DISTANCE) & lanes
         for word in range(-(-len(apart) // 64)):
             left = flags[word]
@@ -106,7 +106,7 @@ def _collide(codes: np.ndarray, table: PatchTable, cell: int, wanted: np.ndarray
 
 @kernel
 def _nearest(collisions: np.ndarray, codes: int) -> np.ndarray:
-    """Those worth following, gathered in place. A commonplace patch collides with much of its cell, and says little."""
+    """The collisions worth following, compacted in place. A common patch collides with much of its cell."""
     counts = np.zeros((codes, COLLIDING_DISTANCE - NEAR_DISTANCE + 1), np.int32)
     for number in range(len(collisions)):
         counts[collisions[number, 0], max(0, collisions[number, 2] - NEAR_DISTANCE)] += 1

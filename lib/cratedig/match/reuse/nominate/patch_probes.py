@@ -10,9 +10,9 @@ from cratedig.match.reuse.nominate.frame_hypotheses import surprise, tempos_at
 from cratedig.match.reuse.nominate.frame_scan import BITS_PER_NAT
 from cratedig.match.reuse.prepare.frame_window import Window
 
-PHASES = 4  # the query's outlines are read at so many places each, since a track's fall between them
-TEMPO_STEP = 0.105  # in logarithm: half of this moves a patch's ends by a fifth of an outline
-EVERY = 2  # outlines: each hypothesis is asked this often, since the catalog has a patch at every one
+PHASES = 4  # interpolated positions per query outline, since a track's outlines fall between them; chosen
+TEMPO_STEP = 0.105  # natural log; half a step moves a patch's ends by a fifth of an outline; chosen
+EVERY = 2  # outlines between probes of one shift and tempo; the catalog has a patch at every outline; chosen
 
 
 class PatchProbes(NamedTuple):
@@ -21,7 +21,7 @@ class PatchProbes(NamedTuple):
     shift: np.ndarray  # (probes,): its place in `rows`
     start: np.ndarray  # (probes,): the row of its first outline
     step: np.ndarray  # (probes,): rows for each outline of the track
-    cost: np.ndarray  # (probes,): bits against its shift and tempo
+    cost: np.ndarray  # (probes,): the penalty for its shift and tempo, in bits
 
 
 def patch_probes(window: Window, places: np.ndarray, reach: Reach) -> PatchProbes:

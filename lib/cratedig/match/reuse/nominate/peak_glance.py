@@ -1,4 +1,4 @@
-"""What all the peaks near a seed say. Its first score rests on the strong ones, and chance often matches that."""
+"""Rescoring a seed with all the peaks near it. Its first score uses only strong peaks, which chance often matches."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from cratedig.match.reuse.prepare.peak_catalog import Catalog
 from cratedig.match.reuse.verify.peak_alignment import best_alignment
 from cratedig.match.reuse.verify.peak_likelihood import Model
 
-GLANCE_SECONDS = 3.0  # chosen: the peaks this near a seed are looked at
+GLANCE_SECONDS = 3.0  # peaks within ± this of a seed are used; chosen
 
 
 def glances(

@@ -15,22 +15,21 @@ COLLISION = np.dtype(
         ("tempo", np.float32),
     ]
 )
-# Collisions vote together when they agree on the offset to 2⁷ ticks (0.5 s) and on the shift to half a semitone.
-OFFSET_BITS = 7
-SHIFT_BIN_STEPS = STEPS_PER_SEMITONE // 2
-# A hash is common by how many recordings hold it, so a recording that repeats one loop keeps its hashes. Past this
-# many postings for each holder allowed, a probe takes an even sample of them.
+OFFSET_BITS = 7  # collisions vote in bins of 2⁷ ticks (0.5 s) of offset; chosen
+SHIFT_BIN_STEPS = STEPS_PER_SEMITONE // 2  # and in bins of half a semitone of shift; chosen
+# A hash is limited by its document frequency (`holders`), so a recording that repeats a loop keeps its hashes. With
+# more than this many postings per allowed holder, a probe takes an even sample of them; chosen.
 POSTINGS_PER_HOLDER = 8
-# The strongest probes sample a common hash and do not skip it, or a song with many copies could not be found.
+# Probes up to this weakness sample a common hash instead of skipping it, or a song with many copies could not be found;
+# chosen.
 ALWAYS_PROBED_WEAKNESS = 1.4
-# Among more postings than this, finding those in the range of pitch is quicker than reading them all.
-LONG_RUN = 128
-PREFETCHED_POSTINGS = 64  # of each run, which is eight lines of the cache
-# A collision gives its shift to about this many semitones, and its tempo to about this share.
-SHIFT_ERROR, TEMPO_ERROR = 0.1, 0.06
-TEMPO_SLACK = 1.05  # a triplet's tempo is off by up to this factor
+LONG_RUN = 128  # postings; in a longer list, a binary search by pitch beats reading them all; chosen
+PREFETCHED_POSTINGS = 64  # per list, which is eight cache lines; chosen
+SHIFT_ERROR = 0.1  # semitones; the typical error of a collision's shift; chosen
+TEMPO_ERROR = 0.06  # the typical relative error of a collision's tempo; chosen
+TEMPO_SLACK = 1.05  # factor that widens the range of tempos, to allow for a triplet's error; chosen
 
-# The pitch, the span, and the upper and lower part of the detail, in a POSTING.
+# Tests four fields of a POSTING at once: pitch, span, and the upper and lower parts of `detail`.
 _postings_within = range_test((2, 0xFFFF), (3, 0xFF), (3, 0x07 << 8), (3, 0x38 << 8))
 
 
@@ -116,7 +115,7 @@ def _collide(probe: np.record, posting: np.record, collision: np.record) -> None
 
 @kernel
 def plain_collisions(collisions: np.ndarray) -> np.ndarray:
-    """Those whose tempo goes with their shift or whose shift is whole semitones, gathered in place: about a third."""
+    """The collisions that are resampled or shifted by whole semitones (about a third), compacted in place."""
     kept = 0
     for number in range(len(collisions)):
         semitones, tempo = collisions[number].shift / STEPS_PER_SEMITONE, collisions[number].tempo
@@ -139,7 +138,7 @@ def _first_from(postings: np.ndarray, first: int, last: int, pitch: int) -> int:
 
 @kernel
 def count_votes(collisions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each collision, how many share its bin of offset (and so its recording) and shift, and its turn in it."""
+    """For each collision, the votes in its bin of offset and shift, and its ordinal (from 1) within that bin."""
     size = 16
     while size < 2 * len(collisions):
         size *= 2
@@ -150,7 +149,7 @@ def count_votes(collisions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         slots[number] = offset * 256 + np.int64(
             np.floor((np.float64(collision.shift) + SHIFT_BIN_STEPS / 2) / SHIFT_BIN_STEPS)
         )
-    # An open hash table. A word holds the bin above its count, so a vote touches one place in memory.
+    # Open addressing. One word holds both bin and count, so a vote touches one place in memory.
     table, turns = np.zeros(size, np.int64), np.empty(len(slots), np.int32)
     for number in range(len(slots)):
         prefetch(table, _home(slots[min(number + 12, len(slots) - 1)], size))

@@ -21,14 +21,12 @@ from cratedig.features.hashes import (
 )
 from cratedig.features.peaks import TICK_SECONDS, Peaks, hertz_of
 
-# A triplet's weakness is the product of 1 + rank ÷ this over its three peaks: 1 at the strongest.
-RANK_OFFSET = 20.0
-MOST_PARTNERS = 24
-# A stored peak is heard again about this far from where it was.
-ERROR_HZ, ERROR_TICKS = 0.8, 1.0
-WIDEST_ERROR_STEPS = 5
-# A stretched sample's partners lie outside the stored zone.
-ZONE_STRETCH = 1.15
+RANK_OFFSET = 20.0  # a triplet's weakness is the product of (1 + rank ÷ this) over its three peaks; chosen
+MOST_PARTNERS = 24  # peaks paired with one anchor; chosen
+ERROR_HZ = 0.8  # typical frequency error of a peak that is heard again; chosen
+ERROR_TICKS = 1.0  # typical time error of such a peak; chosen
+WIDEST_ERROR_STEPS = 5  # cap on the tolerance of an interval, in pitch steps; chosen
+ZONE_STRETCH = 1.15  # factor that widens the target zone, to hold a stretched sample's partners; chosen
 
 PROBE = np.dtype(
     [
@@ -42,7 +40,7 @@ PROBE = np.dtype(
         ("upper", np.int8),
         ("lower_slack", np.int8),
         ("upper_slack", np.int8),
-        # Each partner's say in the pitch shift, of 256: a high peak's pitch is the most exact.
+        # Each partner's weight in the pitch shift, out of 256: a high peak's pitch is the most exact.
         ("lower_say", np.uint8),
         ("upper_say", np.uint8),
     ],

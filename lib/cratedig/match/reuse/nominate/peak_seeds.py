@@ -16,25 +16,30 @@ from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.prepare.peak_catalog import CELL_BITS, StrongPeaks
 from cratedig.match.reuse.verify.peak_alignment import Alignment
 
-# A cell of the map is 16 ms by 4 cents. The columns reach past the peaks' range by the widest shift.
-ROW_TICKS, COLUMN_STEPS = 4, 2
-LOWEST_STEPS, COLUMNS = 27 * STEPS_PER_SEMITONE, 2112
-# Rows beyond the window, so that no look from a collision inside it leaves the map.
-MARGIN_TICKS = 800
-UNITS_PER_NAT = 16
-# A collision's alignment is rough, so peaks are painted wider than verification takes them.
-BLUR_SECONDS, BLUR_HZ, BLUR_SEMITONES = 0.014, 0.9, 0.02
-# The odds that a strong peak is heard again, per unit of log rank; they halve at this rank of the query.
-HIT_ODDS, HALF_ODDS_RANK = 0.12, 35.0
-MISS_NATS = 0.25
-# A rough score covers the triplet and a little more; rescoring covers this many ticks on either side.
-ROUGH_BEFORE, ROUGH_AFTER, RESCORE_TICKS = 48, 128, 380
-# A triplet gives the tempo to about 5%. Rescoring tries this many steps either way, and the tempo of plain repitching,
-# which is likelier than any other.
-TEMPO_STEPS, TEMPO_STEP, REPITCH_NATS, REPITCH_ERROR = 5, 0.014, 2.0, 0.12
-SEED_SECONDS = 0.1  # a seed is taken to lie this far after its anchor, among its partners
-SCORED_PER_BIN = 16  # the collisions of one bin of votes mostly say the same thing, so only so many are scored
-RESCORED_PER_BIN = 3  # and so many scored again
+ROW_TICKS = 4  # height of a cell of the map (16 ms); chosen
+COLUMN_STEPS = 2  # width of a cell, in pitch steps (4 cents); chosen
+LOWEST_STEPS = 27 * STEPS_PER_SEMITONE  # pitch of the first column, a widest shift below the lowest peak; chosen
+COLUMNS = 2112  # enough to reach a widest shift above the highest peak; chosen
+MARGIN_TICKS = 800  # the map extends this far beyond the window, so that no lookup leaves it; chosen
+UNITS_PER_NAT = 16  # resolution of the map's uint8 cells; chosen
+
+# A collision's alignment is rough, so peaks are painted with wider errors than verification allows.
+BLUR_SECONDS = 0.014  # time error; chosen
+BLUR_HZ = 0.9  # constant part of the frequency error; chosen
+BLUR_SEMITONES = 0.02  # part of the frequency error that grows with frequency; chosen
+HIT_ODDS = 0.12  # the odds that a strong peak is heard again, per unit of log rank; chosen
+HALF_ODDS_RANK = 35.0  # the rank in the query at which those odds halve; chosen
+MISS_NATS = 0.25  # subtracted for each strong peak that is looked up; chosen
+ROUGH_BEFORE = 48  # ticks before the anchor that the rough score covers; chosen
+ROUGH_AFTER = 128  # ticks after the anchor: the triplet and a little more; chosen
+RESCORE_TICKS = 380  # rescoring covers this much on either side of the anchor; chosen
+TEMPO_STEPS = 5  # tempos that rescoring tries either way, as a triplet's is only good to about 5%; chosen
+TEMPO_STEP = 0.014  # relative change between those tempos; chosen
+REPITCH_NATS = 2.0  # bonus for the tempo of plain resampling, which is the likeliest; chosen
+REPITCH_ERROR = 0.12  # that tempo is tried if it is within this share of the triplet's; chosen
+SEED_SECONDS = 0.1  # a seed is placed this far after its anchor, among its partners; chosen
+SCORED_PER_BIN = 16  # collisions scored in one bin of votes, since they mostly agree; chosen
+RESCORED_PER_BIN = 3  # collisions rescored in one bin of votes; chosen
 
 
 class GainMap(NamedTuple):
@@ -69,7 +74,7 @@ def best_seeds(
 
 
 def seed_alignment(collision: np.void, start: int) -> Alignment:
-    """What a collision says of the recording that starts at this position."""
+    """The alignment that a collision implies, for the recording at position `start` of the timeline."""
     position, tick, shift, tempo = collision.tolist()
     anchor = (position - start) * TICK_SECONDS
     at = anchor + SEED_SECONDS
@@ -99,7 +104,7 @@ def _paint(constellation: Constellation, gains: GainMap) -> None:
 
 @inlined
 def _look(gains: GainMap, peaks: np.ndarray, first: int, last: int, collision: np.record, tempo: float) -> float:
-    """What `peaks[first:last]` earn. Rows and columns are 16.16 fixed-point numbers."""
+    """The nats that `peaks[first:last]` earn on the map. Rows and columns are 16.16 fixed-point numbers."""
     row = np.int64(collision.tick - gains.first_tick) * (65536 // ROW_TICKS)
     column = np.int64((collision.shift - LOWEST_STEPS) * (65536 // COLUMN_STEPS))
     pace = np.int64(65536 // ROW_TICKS / tempo)

@@ -14,13 +14,13 @@ from cratedig.match.reuse.prepare.peak_catalog import Postings
 from cratedig.match.reuse.question import Question
 from cratedig.match.reuse.verify.peak_alignment import Alignment
 
-WIDEST_SPEED = 1.45  # either way, so 0.7 and 1.4 lie inside
-# How far off its line the tempo may be, for a triplet and for a verified alignment; and a kept pitch.
-ROUGH_TEMPO, FINE_TEMPO, KEPT_SEMITONES = 1.06, 1.02, 0.15
-# A collision needs the backing of others, so that a clip that is not in the shard costs little more than the join.
-LEAST_VOTES = 4
-WEAKEST = 4.0  # the weakest probe that looks there
-SHORTEST_GAP_SECONDS = 3.0  # less than this of a span is not searched again
+WIDEST_SPEED = 1.45  # ratio either way, so that speeds of 0.7 and 1.4 lie inside; chosen
+ROUGH_TEMPO = 1.06  # factor by which a triplet's tempo may differ from that of resampling; chosen
+FINE_TEMPO = 1.02  # the same for a verified alignment; chosen
+KEPT_SEMITONES = 0.15  # a smaller shift counts as unchanged pitch; chosen
+LEAST_VOTES = 4  # in a collision's bin, so that an unknown clip costs little more than the join; chosen
+WEAKEST = 4.0  # greatest weakness of a probe that searches these speeds; chosen
+SHORTEST_GAP_SECONDS = 3.0  # a shorter unexplained gap is not searched again; chosen
 
 
 def is_filled(start: float, end: float, spans: list[tuple[float, float]]) -> bool:
@@ -32,7 +32,7 @@ def is_filled(start: float, end: float, spans: list[tuple[float, float]]) -> boo
 
 
 def collisions_at_speed(probes: np.ndarray, postings: Postings, question: Question, holders: float) -> np.ndarray:
-    """The collisions on those lines that lie outside the question's ranges."""
+    """The collisions outside the question's ranges that are resampled, or stretched with their pitch kept."""
     strong = probes.take(np.flatnonzero(probes["weakness"] <= WEAKEST))
     widest = {"semitones": 12 * math.log2(WIDEST_SPEED), "tempo": WIDEST_SPEED * ROUGH_TEMPO}
     found = join(strong, postings, holders=holders, **widest)

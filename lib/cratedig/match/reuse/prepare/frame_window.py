@@ -13,17 +13,17 @@ from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate.frame_scan import ScanRows, scan_rows
 from cratedig.match.reuse.prepare.frame_bits import agreement, packed_words, unshifted
 
-# 4.4 minutes, which overlap by 4 s.
-WINDOW_FRAMES, OVERLAP_FRAMES = 2048, 32
-# Two places are alike by the mean correlation of the ±1 s around them. A loop is at least 0.9 s long.
-LIKE_FRAMES, SHORTEST_LAG = 8, 7
-MOST_REPEATS = 6
-# A repeat counts from the first correlation, and fully from the second. An exact one adds nothing.
-FAINT, PLAIN, REPEAT_WEIGHT = 0.1, 0.2, 0.8
-# Skipping a run of fewer outlines than this saves too little for the lines that it would break.
-SHORTEST_SKIP = 8
-PART_OUTLINES = 32  # a window meets one recording in parts of at least this length
-MOST_PARTS = 8
+WINDOW_FRAMES = 2048  # greatest length of a window (4.4 minutes), without the overlap; chosen
+OVERLAP_FRAMES = 32  # between neighbouring windows (4 s); chosen
+LIKE_FRAMES = 8  # two frames are compared by the mean correlation over ± this (1 s); chosen
+SHORTEST_LAG = 7  # frames; the shortest loop (0.9 s); chosen
+MOST_REPEATS = 6  # averaged into one frame; chosen
+FAINT = 0.1  # correlation from which a repeat starts to count; chosen
+PLAIN = 0.2  # correlation from which it counts fully; chosen
+REPEAT_WEIGHT = 0.8  # relative to the frame itself; it falls to 0 for an exact repeat, which adds nothing; chosen
+SHORTEST_SKIP = 8  # outlines of a repeat that are still scanned, since short skips only break lines; chosen
+PART_OUTLINES = 32  # least length of the parts in which a window is scanned against one recording; chosen
+MOST_PARTS = 8  # per window; chosen
 
 
 class Window:
@@ -69,12 +69,12 @@ class Window:
         return _averaged(values, places[own] / np.float32(2), np.ascontiguousarray(weights[own]))[:, None]
 
     def distinct(self, likeness: float) -> np.ndarray:
-        """The numbers of the outlines that are neither silent nor this much like one that came before."""
+        """The indices of the outlines that are not silent, and do not correlate this well with an earlier one."""
         fresh = _fresh(self._repeats[0], len(self._outlines), round(likeness * BINS))
         return np.flatnonzero(fresh & self._outlines.any(axis=1))
 
     def parts(self, reach: Reach) -> list[tuple[np.ndarray, ScanRows]]:
-        """The numbers of all outlines that sound, in a few parts, each with its rows for a scan."""
+        """The indices of the outlines that are not silent, in a few parts, each with its rows for a scan."""
         if reach not in self._parts:
             places = np.flatnonzero(self._outlines.any(axis=1))
             parts = np.array_split(places, min(MOST_PARTS, max(1, len(places) // PART_OUTLINES)))

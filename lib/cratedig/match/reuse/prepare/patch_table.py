@@ -9,8 +9,8 @@ from cratedig.compiled.hamming import CODES_AT_ONCE
 from cratedig.features.frames import OUTLINE_BYTES
 from cratedig.features.patches import NO_CELL, OUTLINE_WORDS, centres, on_their_side
 
-CROWDED_FACTOR = 6  # a cell keeps at most so many times its even share, which bounds what one probe can cost
-CROWDED_LEAST = 512  # patches: a cell this small is never thinned
+CROWDED_FACTOR = 6  # a cell keeps at most this many times the mean size, which bounds a probe's cost; chosen
+CROWDED_LEAST = 512  # patches; a cell this small is never thinned; chosen
 
 
 class PatchTable(NamedTuple):
@@ -18,9 +18,9 @@ class PatchTable(NamedTuple):
 
     outlines: np.ndarray  # (outlines, 2) uint64, recording after recording
     firsts: np.ndarray  # (recordings + 1,): each one's first outline
-    starts: np.ndarray  # uint32: the outline at which each patch starts, by cell; a cell's last fills up its block
+    starts: np.ndarray  # uint32: each patch's first outline, by cell; a cell's last patch is repeated as padding
     owners: np.ndarray  # int32: the recording of each of those
-    blocks: np.ndarray  # those patches, `on_their_side`
+    blocks: np.ndarray  # those patches, transposed by `on_their_side`
     cell_firsts: np.ndarray  # (cells + 1,): each cell's first block
 
     @staticmethod

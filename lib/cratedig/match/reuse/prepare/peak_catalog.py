@@ -16,16 +16,14 @@ from cratedig.features.packing import pack, unpack
 from cratedig.features.peaks import STEP_SEMITONES, TICK_SECONDS, Peaks
 from cratedig.settings.matching import FingerprintSettings
 
-# Recordings start on multiples of 2⁹ ticks, over two of those apart, so that no look around a peak reaches another.
-BLOCK_BITS = 9
-# Strong peaks are found through a table with an entry for every 2⁵ ticks.
-CELL_BITS = 5
-STRONG_RANKS = 14
-PITCH_STEPS = np.rint(STEP_SEMITONES * STEPS_PER_SEMITONE).astype(np.int16)
+BLOCK_BITS = 9  # recordings start on blocks of 2⁹ ticks, over two apart, so no lookup reaches the next; chosen
+CELL_BITS = 5  # the table of strong peaks has an entry for every 2⁵ ticks; chosen
+STRONG_RANKS = 14  # first scoring reads the peaks under this rank; chosen
+PITCH_STEPS = np.rint(STEP_SEMITONES * STEPS_PER_SEMITONE).astype(np.int16)  # pitch of each stored frequency; derived
 
 POSTING = np.dtype([("position", np.uint32), ("pitch", np.uint16), ("span", np.uint8), ("detail", np.uint8)])
 HASH_ENTRY = np.dtype([("first", np.uint32), ("holders", np.uint32)])
-STRONG_PEAK = np.dtype([("tick", np.uint16), ("pitch", np.int16)])  # a position's low bits are enough nearby
+STRONG_PEAK = np.dtype([("tick", np.uint16), ("pitch", np.int16)])  # `tick`: the position's low 16 bits
 
 
 @dataclass(frozen=True)
@@ -166,7 +164,7 @@ def _sort_each_hash(ends: np.ndarray, words: np.ndarray, records: np.ndarray) ->
     first = 0
     for last in ends:
         some = words[first:last]
-        stride = 1 + len(some) // 3  # Shell's sort: the library's takes longer to set up than most hashes need
+        stride = 1 + len(some) // 3  # Shell sort: most lists are too short to repay the library sort's setup
         while len(some) > 1:
             for i in range(stride, len(some)):
                 word, j = some[i], i

@@ -16,10 +16,10 @@ from cratedig.match.reuse.prepare.peak_background import BLOCK_TICKS, Background
 from cratedig.match.reuse.question import Question
 from cratedig.match.reuse.verify.peak_likelihood import Model, model_for
 
-FEWEST_PEAKS = 8  # fewer cannot reach any threshold
-BACKGROUND_REUSE_SHARE = 0.05  # everything in the background repeats, a looped sample most of all
-SPAN_SECONDS = 24.0  # collisions are made and scored a span at a time, which bounds memory
-KEPT_WINDOWS = 4  # a window of frames takes 10 MB, so those of a longer query are made anew
+FEWEST_PEAKS = 8  # a query with fewer cannot reach any threshold; chosen
+BACKGROUND_REUSE_SHARE = 0.05  # REUSE_SHARE for the background, where repeating is no sign of chance; chosen
+SPAN_SECONDS = 24.0  # collisions are made and scored one span at a time, which bounds memory; chosen
+KEPT_WINDOWS = 4  # a window takes 10 MB, so a query with more rebuilds them on each use; chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Query:
 
     @cached_property
     def reused_share(self) -> float:
-        """The share of the peaks that are notes which the query keeps playing, exactly."""
+        """The share of the peaks whose exact frequency the query keeps repeating, as sequenced notes do."""
         return float(np.mean(self.constellation.chance > self._local_constellation.chance))
 
     @cached_property
@@ -95,7 +95,7 @@ class Query:
 
     @cached_property
     def by_pitch(self) -> tuple[np.ndarray, np.ndarray]:
-        """The peaks' places in order of pitch, and their pitches in that order."""
+        """The peaks' indices in order of pitch, and their pitches in that order."""
         order = np.argsort(self.peaks.semitones)
         return order, self.peaks.semitones[order]
 

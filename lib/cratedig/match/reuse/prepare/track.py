@@ -18,7 +18,7 @@ from cratedig.settings.matching import FingerprintSettings
 
 
 class _OwnHashes(NamedTuple):
-    """A table for every hash would take longer to clear than to search, so the recording numbers those that it has."""
+    """Postings under a dense numbering of the recording's hashes. A table of all hashes is too slow to clear."""
 
     held: np.ndarray  # uint64: a bit for each hash
     before: np.ndarray  # uint32: how many bits are set in the words before

@@ -15,16 +15,17 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.peak_likelihood import Model, misfit
 
-STEPS = 8  # columns that a play advances in one frame; chosen, so that a column is 16 ms, as exact as a peak's time
-STEP_SECONDS = FRAME_SECONDS / STEPS
-REACH_HZ = 3.0  # a peak is looked for this far from its pitch; chosen
-RESAMPLED_TEMPO = 0.01  # share by which the tempo of plain repitching may seem off; chosen
-# Conditions of the peak likelihood: the ranks are those of a buried sample, and the errors about a column wide.
-RESAMPLED = (1, 4)
-STRETCHED = (3, 3)
-MOST_PEAK_DEVIATIONS = 6.0  # one chord of exact hits counts for no more; fitted
-RIDGE = 1.0  # of the mean variance is added to each bit's before whitening; fitted
-LEAST_SPREAD = 0.05  # of the mean spread is added to each column's, so that silence stays at 0; chosen
+STEPS = 8  # columns per frame, so that a column (16 ms) is about as exact as a peak's time; chosen
+STEP_SECONDS = FRAME_SECONDS / STEPS  # width of a column; derived
+REACH_HZ = 3.0  # a peak is looked for within this of its frequency; chosen
+RESAMPLED_TEMPO = 0.01  # a tempo within this share of that of resampling counts as resampled; chosen
+
+# Indices in peak_likelihood.CONDITIONS: one for the ranks (a buried sample), one for the errors (about a column).
+RESAMPLED = (1, 4)  # for a resampled passage; chosen
+STRETCHED = (3, 3)  # for any other; chosen
+MOST_PEAK_DEVIATIONS = 6.0  # cap on a cell, so that one chord of exact hits cannot dominate; fitted
+RIDGE = 1.0  # share of the mean variance that is added to each bit's before whitening; fitted
+LEAST_SPREAD = 0.05  # share of the mean spread that is added to each column's, so silence stays at 0; chosen
 
 
 class Cells(NamedTuple):
@@ -64,7 +65,7 @@ def _by_peaks(query: Query, peaks: Peaks, passage: Passage, frames: range, secon
         RESAMPLED if is_resampled else STRETCHED,
     )
     nats -= nats.mean(axis=0)
-    for _ in range(2):  # a clear play would otherwise pass for noise, and dim the faint ones
+    for _ in range(2):  # twice, or a clear play would inflate the spread and dim the faint ones
         nats /= _spread(nats)
         np.minimum(nats, MOST_PEAK_DEVIATIONS, out=nats)
     return nats
@@ -83,7 +84,7 @@ def _add_hits(
     model: Model,
     conditions: tuple[int, int],
 ) -> None:
-    """Each peak of the track, `seconds` into the columns, with each of the query's that are `near` it in pitch."""
+    """Add to `nats` the evidence of each track peak, `seconds` into the columns, and the query peaks `near` it."""
     rows, columns = nats.shape
     for i in range(len(seconds)):
         for j in by_pitch[near[i, 0] : near[i, 1]]:
@@ -99,7 +100,7 @@ def _add_hits(
 
 
 def _by_frames(query: np.ndarray, track: np.ndarray, semitones: float, seconds: np.ndarray) -> np.ndarray:
-    """The bits are whitened by the query's own, so that its key and its drums, which are everywhere, say little."""
+    """Agreement of the frames, whitened by the query's covariance so that its key and drums count for little."""
     places = np.clip(seconds / FRAME_SECONDS, 0, len(track) - 1.001)
     before, low = places.astype(np.int64), int(places.min())
     source = _shifted(signs(track[low : before.max() + 2]), semitones)

@@ -1,4 +1,4 @@
-"""What a path pays. A first pass finds the clear plays, and the second expects the song to go on as those do.
+"""The costs of a path. A first pass finds the clear plays; a second takes its priors from them, to find faint ones.
 
 The constants are fitted on the arranged songs of tests/bench/usage.py.
 """
@@ -11,26 +11,26 @@ from cratedig.match.reuse.trace.cells import STEPS
 from cratedig.match.reuse.trace.path import Costs, Piece, best_pieces, line_count, line_of
 
 INDEPENDENCE = 0.6  # share of a frame's evidence that its neighbours do not repeat
-SPREAD_FRAMES = 5  # chance is judged over so many
-FIRST_DEVIATIONS = 1.6  # the first pass expects plays this strong
-FIRST_JUMP_NATS = 7.0
-JUMP_NATS = 10.0
-STRANGE_JUMP_NATS = 2.0  # more, into a part of the track that is not known to be used
-STRANGE_FRAME_NATS = 0.2  # for each frame there
-STRENGTH_SHARE = 0.45  # the second pass expects this share of a place's usual strength, since some plays are fainter
-LEAST_DEVIATIONS = 0.75
-MOST_DEVIATIONS = 3.0
-STRENGTH_FRAMES = 3  # a place's strength is a mean over so many frames of each play
-PRIOR_FRAMES = 2  # and so many of the mean strength
-USUAL_SHARE = 0.3  # of the typical number of plays makes a place or a line fully usual
-SILENT_SHARE = 0.55  # of the mean strength: a weaker place beside the passage is a rest between plays
-SILENT_FRAME_NATS = 3.0  # at most, for each frame there
-USUAL_START_NATS = 2.0  # saved by starting where others do
-UNUSUAL_END_NATS = 1.5  # paid for ending where no others do
-ON_THE_BEAT_NATS = 6.0  # saved by starting as long after a play as others do
-COMMON_LAG_SHARE = 0.3  # of the commonest distance between plays: a rarer one is an accident
-ALONE_FRAMES = 16  # pieces nearer than this stand or fall together
-ALONE_DEVIATIONS = 8.0  # which they must reach
+SPREAD_FRAMES = 5  # a frame's spread is averaged over this many frames
+FIRST_DEVIATIONS = 1.6  # the strength of a play that the first pass expects, in standard deviations
+FIRST_JUMP_NATS = 7.0  # cost of starting a piece, in the first pass
+JUMP_NATS = 10.0  # cost of starting a piece, in the second pass
+STRANGE_JUMP_NATS = 2.0  # extra cost of starting in a part of the track that is not known to be used
+STRANGE_FRAME_NATS = 0.2  # cost of each frame in such a part
+STRENGTH_SHARE = 0.45  # the second pass expects this share of a column's mean strength, as some plays are fainter
+LEAST_DEVIATIONS = 0.75  # lower bound on that expected strength
+MOST_DEVIATIONS = 3.0  # upper bound on that expected strength
+STRENGTH_FRAMES = 3  # a column's strength is averaged over this many frames of each play
+PRIOR_FRAMES = 2  # weight of the overall mean strength in that average
+USUAL_SHARE = 0.3  # a column or a line with this share of the median number of plays counts as fully usual
+SILENT_SHARE = 0.55  # outside the passage, a column under this share of the mean strength is a rest between plays
+SILENT_FRAME_NATS = 3.0  # greatest cost of each frame in such a rest
+USUAL_START_NATS = 2.0  # bonus for starting at a column where other pieces start
+UNUSUAL_END_NATS = 1.5  # cost of ending at a column where no other piece ends
+ON_THE_BEAT_NATS = 6.0  # bonus for starting at a common lag from another play
+COMMON_LAG_SHARE = 0.3  # a lag is common above this share of the commonest lag's count
+ALONE_FRAMES = 16  # pieces closer than this are kept or dropped as one run
+ALONE_DEVIATIONS = 8.0  # standard deviations above chance that such a run needs
 
 
 def find_pieces(cells: np.ndarray, is_known: np.ndarray) -> list[Piece]:
@@ -59,7 +59,7 @@ def _learned_costs(cells: np.ndarray, is_known: np.ndarray, pieces: list[Piece])
         return uniform_filter1d(np.bincount(places, weights, width).astype(float), frames * STEPS) * frames * STEPS
 
     def is_shared(places: list[int]) -> np.ndarray:
-        """From 0 where one piece or none has this end, to 1 where three have."""
+        """For each column, from 0 where at most one piece has an end nearby, to 1 where three have."""
         return np.clip((around(np.array(places), frames=2) - 1) / 2, 0, 1)
 
     sums, counts = around(columns, heard, STRENGTH_FRAMES), around(columns, None, STRENGTH_FRAMES)
@@ -79,12 +79,12 @@ def _learned_costs(cells: np.ndarray, is_known: np.ndarray, pieces: list[Piece])
 
 
 def _frame_terms(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The log-likelihood ratio of a normal variable with this mean against one with none is linear."""
+    """Slope and negated intercept of the log-likelihood ratio of a unit normal with this mean against mean 0."""
     return INDEPENDENCE * deviations, INDEPENDENCE * deviations**2 / 2
 
 
 def _expected_lines(cells: np.ndarray, pieces: list[Piece]) -> np.ndarray:
-    """From 0 to 1 for each line: whether it lies as far from the pieces as those often do from each other."""
+    """From 0 to 1 for each line: how well its lags from the pieces match the common lags between pieces."""
     lines = [line_of(piece, cells) for piece in pieces]
     taken = np.bincount(lines, minlength=line_count(cells)).astype(float)
     lags = np.rint(uniform_filter1d(scipy.signal.fftconvolve(taken, taken[::-1]), 3) * 3)
@@ -95,7 +95,7 @@ def _expected_lines(cells: np.ndarray, pieces: list[Piece]) -> np.ndarray:
 
 
 def _convincing(cells: np.ndarray, pieces: list[Piece]) -> list[Piece]:
-    """Without the runs of pieces that a song of some minutes would have by chance."""
+    """The pieces, without the runs that chance would give in a song of a few minutes."""
     runs: list[list[Piece]] = []
     for piece in pieces:
         if not runs or piece.frames[0] - runs[-1][-1].frames[-1] > ALONE_FRAMES:

@@ -7,10 +7,10 @@ import numpy as np
 from cratedig.compiled import kernel
 from cratedig.match.reuse.trace.cells import STEPS
 
-SLIP_NATS = 2.0  # for running a column early or late, as a warped or inexactly measured tempo does; fitted
-WAKING_NATS = 3.0  # for starting after a rest, beyond the cost of a jump; fitted
-MOST_FRAME_NATS = 4.0  # a loud frame spills into its neighbours, so none counts for more; fitted
-NEVER = np.float32(-1e9)
+SLIP_NATS = 2.0  # cost of running a column early or late, as a warped or inexact tempo does; fitted
+WAKING_NATS = 3.0  # extra cost of starting a piece after a rest; fitted
+MOST_FRAME_NATS = 4.0  # cap on a frame's evidence, since a loud frame spills into its neighbours; fitted
+NEVER = np.float32(-1e9)  # the sum of an unreachable cell
 ON, LATE, EARLY, ENTERED = range(4)  # how a cell was reached
 
 
@@ -36,7 +36,7 @@ def line_count(cells: np.ndarray) -> int:
 
 
 def line_of(piece: Piece, cells: np.ndarray) -> int:
-    """A line is a diagonal of the cells. Those of two plays are as many columns apart as the plays are in time."""
+    """The piece's diagonal in the cells. Two plays' diagonals differ by their lag in columns."""
     return int(np.median(piece.columns + (len(cells) - 1 - piece.frames) * STEPS))
 
 

@@ -15,17 +15,16 @@ from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.trace.cells import STEP_SECONDS, cells_of
 from cratedig.match.reuse.trace.habits import find_pieces
 
-# All are chosen.
-REACH_SECONDS = 12.0  # of the track on either side of a passage may be used too
-KNOWN_SECONDS = 0.1  # a passage's own ends are about this exact
-WINDOW_FRAMES = 4096  # a query over 8.7 minutes is traced in parts, where the passage is known to play
-MOST_CELLS = 25_000_000  # 100 MB. A passage that needs more lasts minutes, and stands as it was matched.
-SAME_SEMITONES = 0.3  # two passages are one sample if their shifts are this near
-SAME_TEMPO = 0.04  # and their tempos, as a share
-SNAP_SECONDS = 0.2  # a traced start this near a matched one is that one, which is more exact
-LONGEST_PLAY = 1.15  # times the passage's length
-SHORTEST_PLAY = 0.4  # of it: an earlier return to the start is a stutter
-TRACED_SHARE = 0.75  # a passage of whose plays a better one has taken more is not traced again
+REACH_SECONDS = 12.0  # this much of the track on either side of a passage is traced too; chosen
+KNOWN_SECONDS = 0.1  # the error of a matched passage's ends; chosen
+WINDOW_FRAMES = 4096  # a longer query (8.7 minutes) is traced in windows, near the known plays only; chosen
+MOST_CELLS = 25_000_000  # 100 MB; a passage that needs more lasts minutes, and is left as matched; chosen
+SAME_SEMITONES = 0.3  # passages of one sample have shifts this close; chosen
+SAME_TEMPO = 0.04  # passages of one sample have tempos within this share; chosen
+SNAP_SECONDS = 0.2  # a traced start this close to a matched one moves to it, as that is more exact; chosen
+LONGEST_PLAY = 1.15  # as a multiple of the passage's length; chosen
+SHORTEST_PLAY = 0.4  # share of the passage's length; an earlier return to its start is a stutter; chosen
+TRACED_SHARE = 0.75  # a passage is not traced if better ones cover more than this share of its plays; chosen
 
 
 class Run(NamedTuple):

@@ -1,4 +1,4 @@
-"""Comparing a query with a recording. What comes of it depends on those two alone, and on no threshold."""
+"""Comparing a query with a recording. The result depends on those two alone, and on no threshold."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -18,15 +18,15 @@ from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
 from cratedig.match.reuse.verify.peak_search import align_peaks
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
-SURE_NATS = 75.0  # peaks that score this have found the sample, and the frames need not be scanned for it
-JUDGED_NATS = 10.0  # the frames along a weaker alignment are not looked at
-FURTHER_NATS = 35.0  # a second passage needs this, since a source that repeats itself half agrees in many places
-LISTED_SCORE = 16.0  # under this only one play of a passage is placed, which is enough for a candidate
-RIVAL_SCORE = 28.0  # a path that scores this is the same music, and so shows whether that was played anew
-DESCRIBING_NATS = 22.0  # from here the peaks describe a passage more exactly than the frames do
-DESCRIBING_LENGTH = 0.6  # if they are plain, or find this share of its length
-SAME_SEMITONES = 0.5  # the frames and the peaks mean one passage if its shifts are this near
-SAME_TEMPO = 0.05  # and its tempos, as a share
+SURE_NATS = 75.0  # peaks that score this have found the sample, so the frames are not scanned; chosen
+JUDGED_NATS = 10.0  # the frames along a weaker alignment are not compared; chosen
+FURTHER_NATS = 35.0  # least score of a further passage, as a repetitive source half agrees in many places; chosen
+LISTED_SCORE = 16.0  # points; below this only one play is located, which is enough for a candidate; chosen
+RIVAL_SCORE = 28.0  # points; an uncut path this good is the same music, and joins the test for replays; chosen
+DESCRIBING_NATS = 22.0  # from this score the peaks describe a passage more exactly than the frames; chosen
+DESCRIBING_LENGTH = 0.6  # if they cover this share of the frames' length; else they need PLAIN_NATS; chosen
+SAME_SEMITONES = 0.5  # frames and peaks have found the same passage if their shifts are this close; chosen
+SAME_TEMPO = 0.05  # and if their tempos are within this share; chosen
 
 
 class Candidate(NamedTuple):
@@ -93,7 +93,7 @@ def _plain(passages: list[Passage]) -> list[Passage]:
 
 
 def _judged(search: FrameSearch, passage: Passage) -> Place:
-    """A passage that the peaks found, with what the frames say of it."""
+    """A passage that the peaks found, with the evidence of the frames along it."""
     alone = Place(search.query, search.track, passage.nats)
     best = max(search.along(passage.alignment) if passage.alignment else [], key=search.score, default=alone)
     return replace(best, nats=passage.nats, passage=passage)

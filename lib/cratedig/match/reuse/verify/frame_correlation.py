@@ -7,9 +7,9 @@ import scipy.fft
 
 from cratedig.features.network import BINS
 
-# A pattern that changes by more than this many cycles a frame (0.8 Hz) is quick.
-QUICK = 0.1
-_FRACTIONS = np.linspace(-0.6, 0.6, 13)
+QUICK = 0.1  # cycles per frame (0.8 Hz); faster modulations are quick, and the rest slow; chosen
+_FRACTIONS = np.linspace(-0.6, 0.6, 13)  # the residual shifts that are tried, in bins; chosen
+# The phase factors of those shifts; derived.
 _TURNS = np.exp(2j * np.pi * np.outer(np.arange(BINS // 2 + 1) / BINS, _FRACTIONS)).astype(np.complex64)
 
 
@@ -19,11 +19,11 @@ class Likeness(NamedTuple):
     slow: float  # standard deviations above chance
     quick: float
     coherence: float  # the correlation of the quick patterns, from -1 to 1
-    bins: float  # the part of a bin by which the query is higher still
+    bins: float  # the query's residual shift upward, as a fraction of a bin
 
 
 def likeness(track: np.ndarray, query: np.ndarray) -> Likeness:
-    """Both are (frames, 2, BINS). Every pattern in time and pitch is given about the same say.
+    """Both are (frames, 2, BINS). The cross-spectrum is whitened, so all patterns weigh about the same.
 
     A beat, a chord or a loop makes a few strong patterns, which unrelated music shares by chance. Only the same music
     also agrees on the many weak ones.
@@ -38,7 +38,7 @@ def likeness(track: np.ndarray, query: np.ndarray) -> Likeness:
     halves = np.stack([~is_quick, is_quick]).astype(np.float32)
     heights = (halves @ cross @ _TURNS).real
     best = int(heights.sum(axis=0).argmax())
-    # A short patch is padded, which spreads each of its patterns over several of the transform's.
+    # Zero padding spreads each pattern over several bins of the transform, so correct the variance for it.
     slow, quick = heights[:, best] / np.sqrt(
         halves @ np.square(weights).sum(axis=(1, 2)) / 2 * size / len(track) + 1e-9
     )

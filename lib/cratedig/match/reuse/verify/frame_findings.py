@@ -15,7 +15,7 @@ from cratedig.match.reuse.verify.peak_alignment import Alignment
 from cratedig.match.reuse.verify.peaks_on_path import RANKS, Detail, compare_peaks, exact_alignments
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
-CHANCE_NATS = 8.0  # peaks align this well anywhere
+CHANCE_NATS = 8.0  # unrelated peaks align this well; chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Finding:
     path: Path
     likeness: Likeness
     detail: Detail | None = None
-    exact: tuple[Alignment, ...] = ()  # of the peaks that agree in their exact times too, best first
-    nats: float = 0.0  # of the best of those, less what stock sounds account for
+    exact: tuple[Alignment, ...] = ()  # alignments of the peaks that also agree in exact time, best first
+    nats: float = 0.0  # the best one's score, less what stock sounds account for
 
     @property
     def semitones(self) -> float:
@@ -38,7 +38,7 @@ class Finding:
 
     @property
     def hits(self) -> np.ndarray:
-        """The places of the query's peaks that agree."""
+        """The indices of the query's peaks that agree."""
         return np.unique(self.detail.partners[self.detail.partners >= 0]) if self.detail else np.empty(0, np.int32)
 
     @property

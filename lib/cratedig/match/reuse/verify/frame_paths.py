@@ -11,20 +11,20 @@ from cratedig.match.reuse.nominate.frame_lines import Line
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.match.reuse.prepare.frame_window import Window
 
-# A path may reach this many frames beyond its line, and holds at most so many.
-MARGIN_FRAMES, MOST_FRAMES = 32, 160
-NEVER = 1e9
+MARGIN_FRAMES = 32  # a path may reach this far beyond its line; chosen
+MOST_FRAMES = 160  # greatest length of a path; chosen
+NEVER = 1e9  # a cost in bits that forbids a move
 
 
 class Style(NamedTuple):
-    """What a path pays, in bits: for each frame, for slipping by half a frame, and for a cut to another place."""
+    """The costs of a path in bits: per frame, per slip of half a frame, and per cut to another place."""
 
     drift: float
     slip: float
     cut: float
 
 
-# Short and plain; long and faint, or warped to a grid; chopped and put in another order.
+# For samples that are short and plain; long and faint, or warped to a grid; and chopped and reordered. Chosen.
 STYLES = (Style(14, NEVER, NEVER), Style(7, 35, NEVER), Style(10, 35, 55))
 
 
@@ -61,7 +61,7 @@ def trace(window: Window, track: np.ndarray, line: Line, reach: Reach) -> list[P
 
 
 def interpolated(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Frames between frames, each with a mean square of 1."""
+    """The frames at fractional places, interpolated linearly and scaled to a mean square of 1."""
     return _interpolated(values.reshape(len(values), -1), places).reshape(len(places), *values.shape[1:])
 
 
@@ -81,7 +81,7 @@ def _interpolated(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 @kernel
 def _trace(cells: np.ndarray, drift: float, slip: float, cut: float) -> tuple[int, np.ndarray]:
-    """The first row of the best path, and its column in each row. Unhindered, it moves two columns a row."""
+    """The first row of the best path, and its column in each row. A straight path moves two columns a row."""
     rows, columns = cells.shape
     sums, tops = np.zeros((rows + 1, columns + 3), np.float32), np.zeros(rows + 1, np.float32)
     for row in range(rows):

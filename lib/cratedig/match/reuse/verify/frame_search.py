@@ -20,8 +20,8 @@ from cratedig.match.reuse.verify.frame_findings import Finding, with_peaks
 from cratedig.match.reuse.verify.frame_paths import trace
 from cratedig.match.reuse.verify.peak_alignment import Alignment
 
-HOPELESS_SCORE = 9.0  # a path this far behind its line's best, by the frames alone, is not worth a look at its peaks
-PROMISING_SCORE = 14.0  # where the best line scores this, others may be clearer plays, or show a replay
+HOPELESS_SCORE = 9.0  # points; a path this far behind its line's best by frames gets no test of its peaks; chosen
+PROMISING_SCORE = 14.0  # points from which more lines are tried, for clearer plays or signs of a replay; chosen
 
 
 @dataclass(frozen=True)

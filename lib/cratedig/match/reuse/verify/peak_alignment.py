@@ -9,15 +9,15 @@ from cratedig.features.peaks import Peaks
 from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.verify.peak_likelihood import REACH_SECONDS, Model, Pairs, misfit, pair_peaks, peak_evidence
 
-# The first round looks this far around the seed. Later ones look as far again as the passage is long.
-FIRST_BEFORE, FIRST_AFTER, LEAST_MARGIN = 1.0, 1.3, 2.0
-# Enough for the passage to grow from a second to days.
-MOST_ROUNDS = 40
-SETTLED_NATS = 0.5
-# Holds the tempo still where the hits are too close together to say anything about it, in seconds².
-TEMPO_INERTIA = 0.02
-SLOWEST, FASTEST = 0.45, 2.2
-PLAIN_NATS = 28.0  # an alignment that scores this is no accident between two given recordings
+FIRST_BEFORE = 1.0  # seconds before the seed that the first round covers; chosen
+FIRST_AFTER = 1.3  # seconds after the seed that the first round covers; chosen
+LEAST_MARGIN = 2.0  # seconds; later rounds add the passage's length on each side, and at least this; chosen
+MOST_ROUNDS = 40  # enough for a passage to grow from a second to days; chosen
+SETTLED_NATS = 0.5  # a round that gains less is the last; chosen
+TEMPO_INERTIA = 0.02  # seconds²; a ridge term that holds the tempo where the hits span too little time; chosen
+SLOWEST = 0.45  # tempo ratio below which refining stops; chosen
+FASTEST = 2.2  # tempo ratio above which refining stops; chosen
+PLAIN_NATS = 28.0  # an alignment of two given recordings that scores this is beyond chance; chosen
 
 
 class Alignment(NamedTuple):
@@ -124,7 +124,7 @@ def _refit(
     condition: int,
     offset_only: bool,
 ) -> tuple[float, float, float]:
-    """By reweighted least squares: how sharp the hits are in semitones, how late at time 0, and how that grows."""
+    """By reweighted least squares: the hits' pitch error in semitones, their time error at time 0, and its slope."""
     rise = lag = drift = 0.0
     for _ in range(3):
         total, moment, inertia, lateness, slope, pitch_total, sharpness = 1e-9, 0.0, TEMPO_INERTIA, 0.0, 0.0, 1e-9, 0.0

@@ -12,23 +12,30 @@ import numpy as np
 from cratedig.compiled import kernel
 from cratedig.match.reuse.prepare.constellation import HERTZ_PER_SEMITONE, RANK_OFFSET, Constellation
 
-# A peak is looked for this far from where the alignment puts it.
-REACH_SECONDS, REACH_HZ = 0.048, 5.0
-UNHEARD, OUT_OF_BAND = -1, -2
-# Hits are not independent. Those of one instant may be one stock sound, and overtones (frequencies that are as two
-# whole numbers) are shared by every note of that pitch. Evidence is divided by 1 + a discount for each such hit.
-SOUND_SECONDS, SOUND_DISCOUNT = 0.04, 0.2
-NOTE_SECONDS, OVERTONE_DISCOUNT, HIGHEST_OVERTONE, OVERTONE_HZ = 0.02, 2.0, 12, 0.8
+REACH_SECONDS = 0.048  # a peak is looked for within this of its predicted time; chosen
+REACH_HZ = 5.0  # a peak is looked for within this of its predicted frequency; chosen
+UNHEARD = -1  # `partner` of a peak that the query lacks
+OUT_OF_BAND = -2  # `partner` of a peak outside the query's range of pitch
+
+# Hits are not independent: simultaneous ones may be one stock sound, and every note of a pitch has the same overtones.
+# So a peak's evidence is divided by 1 + a discount for each related hit before it.
+SOUND_SECONDS = 0.04  # hits this close in time may be one sound; chosen
+SOUND_DISCOUNT = 0.2  # for each such hit; chosen
+NOTE_SECONDS = 0.02  # hits this close in time may be overtones of one note; chosen
+OVERTONE_DISCOUNT = 2.0  # for each such hit whose frequency is in a whole-number ratio; chosen
+HIGHEST_OVERTONE = 12  # the largest number in such a ratio; chosen
+OVERTONE_HZ = 0.8  # the frequency error allowed in such a ratio; chosen
 
 
 class Condition(NamedTuple):
     seconds: float  # the scale of errors in time
-    hertz: float  # and in frequency
-    slip: float  # of the log rank
-    spread: float  # of that slip
+    hertz: float  # the scale of errors in frequency
+    slip: float  # the mean rise of a peak's log rank in the query
+    spread: float  # the scale of that rise's variation
     survival: float  # the share of peaks that are heard again at any rank
 
 
+# The states that a sample may be in. Chosen.
 CONDITIONS = (
     Condition(0.006, 0.55, 0.15, 0.40, 0.65),  # played as it is or repitched, in front
     Condition(0.007, 0.65, 1.10, 0.75, 0.45),  # the same, buried
@@ -36,7 +43,7 @@ CONDITIONS = (
     Condition(0.011, 1.30, 1.10, 0.75, 0.35),  # the same, buried
     Condition(0.009, 0.80, 0.00, 1.00, 0.30),  # filtered, so that weak peaks rise, and in noise
 )
-# For each condition, the like one that expects least of the peaks.
+# For each condition, the index of its buried counterpart, which expects least of the peaks. Chosen.
 MODEST = (1, 1, 3, 3, 4)
 
 
@@ -67,9 +74,9 @@ def model_for(query_ranks: int, caution: float) -> Model:
 class Pairs(NamedTuple):
     """For each peak of a recording, the nearest peak of the query."""
 
-    partner: np.ndarray  # its place in the constellation, or UNHEARD or OUT_OF_BAND
-    late: np.ndarray  # seconds
-    sharp: np.ndarray  # hertz
+    partner: np.ndarray  # its index in the constellation, or UNHEARD or OUT_OF_BAND
+    late: np.ndarray  # the time error, in seconds
+    sharp: np.ndarray  # the frequency error, in hertz
     discount: np.ndarray
 
 

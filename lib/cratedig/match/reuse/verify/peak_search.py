@@ -17,16 +17,17 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment, verify
 
-HOLDERS = 40.0  # as if so many recordings were allowed a hash, which bounds the collisions with a looped recording
-RESCORED = 60  # collisions of a span that get the closer score
-HOPELESS_NATS = 6.0  # a seed that scores less is not followed
-PATIENCE = 3  # seeds of a span that may fail before the rest are left
-MOST_SEEDS = 12  # that are followed in one span
-SHORTEST_SECONDS = 0.4  # a shorter passage counts for less: one drum hit or note is common property
-# An alignment this long and strong settles where its recording is in that part of the query. Repetitive music would
-# otherwise be aligned with itself in endless ways.
-SETTLING_SECONDS = 30.0
-SETTLING_NATS = 300.0
+HOLDERS = 40.0  # the join's limit on document frequency; here it bounds the collisions with a loop; chosen
+RESCORED = 60  # collisions per span that are rescored; chosen
+HOPELESS_NATS = 6.0  # a seed that scores less is not verified; chosen
+PATIENCE = 3  # after this many seeds of a span fail, the rest are skipped; chosen
+MOST_SEEDS = 12  # verified per span; chosen
+SHORTEST_SECONDS = 0.4  # a shorter passage is scaled down, as unrelated tracks share a drum hit or a note; chosen
+
+# Where an alignment is this long and strong, the query is not searched again for the same recording. Repetitive music
+# would otherwise align in many ways.
+SETTLING_SECONDS = 30.0  # least length; chosen
+SETTLING_NATS = 300.0  # least score; chosen
 
 
 def align_peaks(query: Query, tracks: Mapping[Track, Collection[int]], care: Care) -> dict[Track, list[Alignment]]:

@@ -10,23 +10,25 @@ from cratedig.match.reuse.prepare.constellation import Constellation
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.peak_alignment import Alignment, verify
 
-# The track's peaks under this rank are looked for, this far from their place, at this many shifts this far apart.
-RANKS, REACH_SECONDS, SHIFTS, SHIFT_STEP = 41, 0.11, 41, 0.0125
-# The share of them that a sample keeps, and the scale of their error: in hertz, and in semitones.
-SURVIVAL, ERROR_HZ, ERROR_SEMITONES = 0.25, 1.0, 0.03
-# A constellation's chance is for one unit of log rank, and the query's peaks span about this many.
-LOG_RANKS = 2.5
-# A seed for verification is a peak with which so many others, this near in the track, are equally late to within this.
-LEAST_SUPPORT, STRETCH_SECONDS, EXACT_SECONDS = 3, 1.0, 0.011
-# A path gets two seeds, and one more for each so many seconds.
-SECONDS_PER_SEED = 4.0
+RANKS = 41  # the track's peaks under this rank are looked for; chosen
+REACH_SECONDS = 0.11  # how far from its predicted time a peak may lie; chosen
+SHIFTS = 41  # number of fine shifts that are tried; chosen
+SHIFT_STEP = 0.0125  # semitones between those shifts; chosen
+SURVIVAL = 0.25  # share of the peaks that a sample keeps; chosen
+ERROR_HZ = 1.0  # constant part of the frequency error; chosen
+ERROR_SEMITONES = 0.03  # part of the frequency error that grows with frequency; chosen
+LOG_RANKS = 2.5  # units of log rank that the query's peaks span, as `chance` is given per unit; chosen
+LEAST_SUPPORT = 3  # a seed needs this many nearby peaks, itself included, with the same time error; chosen
+STRETCH_SECONDS = 1.0  # peaks this close in the track are nearby; chosen
+EXACT_SECONDS = 0.011  # time errors this close are the same; chosen
+SECONDS_PER_SEED = 4.0  # a path gets two seeds, and one more for each stretch of this length; chosen
 
 
 class Detail(NamedTuple):
-    nats: float  # for the same audio, against chance
-    sharpness: float  # how many of those are lost at a shift that is slightly wrong
+    nats: float  # log-likelihood ratio of the same audio against chance
+    sharpness: float  # nats at the best shift, less their median over all shifts
     semitones: float
-    partners: np.ndarray  # for each of the track's peaks, the place of the query's that agrees, or -1
+    partners: np.ndarray  # for each of the track's peaks, the index of the query's that agrees, or -1
 
 
 def compare_peaks(constellation: Constellation, peaks: Peaks, in_query: np.ndarray, semitones: float) -> Detail:

@@ -12,20 +12,24 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.peak_alignment import Alignment
 from cratedig.match.reuse.verify.peak_likelihood import pair_peaks, peak_evidence
 
-# A peak comes back if another has its frequency to within this, at a lag that some of the peaks beside it share.
-SAME_HZ, SAME_LAG_SECONDS, SOUND_SECONDS, SOUND_PEAKS = 1.1, 0.013, 0.12, 3
-# It is triggered if it comes back so many times within the reach, which is more often than once a bar.
-REACH_SECONDS, RETURNS, SHORTEST_LAG_SECONDS = 4.5, 4, 0.1
-# Where this share of the hits within so many seconds is triggered, they all are.
-INSTANT_SHARE, INSTANT_SECONDS = 0.4, 0.06
-# A passage with less than this share of its score from other sounds keeps only that.
-OWN_SHARE = 0.6
-# Where this share of the peaks is heard again, the two hold the same mix and not just the same machine.
-SAME_MIX_SHARE = 0.75
-# A query that is mostly the same few sequenced notes agrees with any other tune of them, so its scores are scaled.
-REUSED_SHARES, REUSED_FACTORS = (0.4, 0.7), (1.0, 0.5)
-# So much of a long passage is enough to judge by.
-LONGEST_SECONDS = 40.0
+# A peak "returns" if its frequency recurs at a lag that neighbouring peaks share. One that returns often is
+# "triggered".
+SAME_HZ = 1.1  # tolerance of the frequency; chosen
+SAME_LAG_SECONDS = 0.013  # tolerance of the lag; chosen
+SOUND_SECONDS = 0.12  # peaks this close in time are neighbours; chosen
+SOUND_PEAKS = 3  # peaks that must share the lag, itself included; chosen
+REACH_SECONDS = 4.5  # longest lag, either way; chosen
+RETURNS = 4  # a triggered peak returns this many times, which is more than once a bar; chosen
+SHORTEST_LAG_SECONDS = 0.1  # a shorter lag lies within one sound; chosen
+INSTANT_SHARE = 0.4  # if this share of an instant's hits is triggered, all of them count as triggered; chosen
+INSTANT_SECONDS = 0.06  # an instant reaches this far to either side; chosen
+OWN_SHARE = 0.6  # if untriggered peaks give less than this share of the score, only their score is kept; chosen
+SAME_MIX_SHARE = 0.75  # with this share of the peaks heard again, the two share a mix, not just a machine; chosen
+
+# A query of a few sequenced notes agrees with any other tune on those notes, so its scores are scaled down.
+REUSED_SHARES = (0.4, 0.7)  # values of `Query.reused_share`; chosen
+REUSED_FACTORS = (1.0, 0.5)  # the factors at those values, interpolated between them; chosen
+LONGEST_SECONDS = 40.0  # only this much of the middle of a passage is tested; chosen
 
 
 def without_stock_sounds(query: Query, recording: Peaks, alignment: Alignment) -> Alignment:
@@ -68,7 +72,7 @@ def _best_run(nats: np.ndarray) -> float:
 
 @kernel
 def _triggered(seconds: np.ndarray, hertz: np.ndarray, by_pitch: np.ndarray, first: int, last: int) -> np.ndarray:
-    """For each of the peaks from `first` to `last`."""
+    """Whether each of the peaks from `first` to `last` is triggered."""
     pitches = hertz[by_pitch]
     owners, lags = [0][:0], [0.0][:0]
     for i in range(first, last):
