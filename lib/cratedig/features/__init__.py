@@ -1,4 +1,4 @@
-"""Samples in, arrays out."""
+"""Feature extraction: audio samples in, arrays out."""
 
-# The weights that make frames. An index records the name, so other weights take another one.
+# Names the frame network's weights. An index records the name, so new weights need a new one.
 FRAME_MODEL = "frames-1"

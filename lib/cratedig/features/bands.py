@@ -8,14 +8,14 @@ from cratedig.compiled import kernel
 from cratedig.features.peaks import hertz_of
 from cratedig.features.spectrogram import BIN_HZ, WINDOW
 
-# From 78 Hz to 3.9 kHz.
-LOWEST_SEMITONES, BANDS_PER_SEMITONE, BANDS = 39.0, 4, 272
-# The level around a place is the mean over ±0.4 s, and over a triangle that falls to nothing 3 semitones away.
-SURROUND_ROWS, SURROUND_BANDS = 12, 12
-# Whatever lies this far under that level, or under the second in absolute terms, reads as silence.
-FLOOR, SILENCE = 0.02, 1e-11
-# Octaves of power in one unit of the result.
-SCALE = 2.0
+LOWEST_SEMITONES = 39.0  # MIDI pitch of the first band (78 Hz); chosen
+BANDS_PER_SEMITONE = 4  # twice the resolution of a frame's bins; chosen
+BANDS = 272  # up to 3.9 kHz; chosen
+SURROUND_ROWS = 12  # the surrounding level is a mean over ± this many rows (0.4 s); chosen
+SURROUND_BANDS = 12  # and over a triangle of ± this many bands (3 semitones); chosen
+FLOOR = 0.02  # power ratio to the surrounding level below which a band reads as silence; chosen
+SILENCE = 1e-11  # absolute power below which a band reads as silence; chosen
+SCALE = 2.0  # doublings of power per unit of the result; chosen
 
 
 def pitch_bands(decibels: np.ndarray) -> np.ndarray:

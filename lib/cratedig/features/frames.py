@@ -13,15 +13,16 @@ from cratedig.features.spectrogram import Chunk, spectrogram_chunks
 from cratedig.settings.matching import FingerprintSettings
 
 # 128 ms. Frame n is centred on n × FRAME_SECONDS, and outline n lies between frames 2n and 2n + 1.
-FRAME_SECONDS = ROWS_PER_FRAME * spectrogram.FRAME_SECONDS
-# From 88 Hz to 3.4 kHz.
-BINS_PER_SEMITONE = 2
-FRAME_BYTES, OUTLINE_BYTES = 2 * BINS // 8, BINS // 8
-# A chunk's margin gives the network this many frames on either side.
-CONTEXT_FRAMES = 8
-# Silence, hum and test tones are the same on any record, so all their bits are 0. In silence no band rises above the
-# first. In a steady sound, no bin within so many decibels of the loudest changes by more than so many in a frame.
-SILENT, AUDIBLE_DB, STEADY_DB = -2.0, 35.0, 0.5
+FRAME_SECONDS = ROWS_PER_FRAME * spectrogram.FRAME_SECONDS  # between frames; derived
+BINS_PER_SEMITONE = 2  # the bins then span 88 Hz to 3.4 kHz; chosen
+FRAME_BYTES = 2 * BINS // 8  # two channels of one bit per bin; derived
+OUTLINE_BYTES = BINS // 8  # one channel; derived
+CONTEXT_FRAMES = 8  # of a chunk's margin that the network sees before the chunk's own frames; chosen
+
+# Silence, hum and test tones are the same on any record, so silent and steady frames get all bits 0.
+SILENT = -2.0  # a frame is silent if no band reaches this, in the units of `pitch_bands`; chosen
+AUDIBLE_DB = 35.0  # bins within this of a frame's loudest are audible; chosen
+STEADY_DB = 0.5  # a frame is steady if no audible bin changes by more before the next; chosen
 
 
 @dataclass(frozen=True)

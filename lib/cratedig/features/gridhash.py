@@ -10,15 +10,14 @@ import numpy as np
 from cratedig.features.peaks import Peaks, hertz_of
 from cratedig.settings.versions import GridHashSettings
 
-# Only the few strongest peaks a second keep their order under another codec and EQ.
-SALIENT_RANK = 2
-# A loop of a few seconds has too few of those, so the opening of every track adds some weaker ones.
-OPENING_RANK, OPENING_PEAKS = 7, 60
-FOLLOWERS = 4  # every two of them make an element, so one that is lost or gained spoils only some
-# The notes of one chord come in any order, and a pause may be cut short.
-SHORTEST_GAP_SECONDS, LONGEST_GAP_SECONDS = 0.1, 3.0
-BATCH = 128  # datasketch holds elements × permutations values at once, and so few stay in the processor's cache
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ ÷ the golden ratio: multiplying by it spreads small integers
+SALIENT_RANK = 2  # only peaks under this rank keep their order under another codec and EQ; chosen
+OPENING_RANK = 7  # a track's opening adds peaks under this rank, as a short loop has too few salient ones; chosen
+OPENING_PEAKS = 60  # how many such peaks are taken; chosen
+FOLLOWERS = 4  # peaks after each anchor; every two make an element, so a lost peak spoils only some; chosen
+SHORTEST_GAP_SECONDS = 0.1  # from anchor to follower, since the notes of a chord come in any order; chosen
+LONGEST_GAP_SECONDS = 3.0  # from anchor to follower, since a longer pause may be cut short; chosen
+BATCH = 128  # elements hashed at once, so that BATCH × permutations stay in the processor's cache; chosen
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ ÷ the golden ratio, which spreads small integers; derived
 
 
 def signature(peaks: Peaks, settings: GridHashSettings) -> np.ndarray:

@@ -13,16 +13,15 @@ from cratedig.compiled import kernel
 from cratedig.features.peaks import TICK_SECONDS, Peaks
 from cratedig.settings.matching import FingerprintSettings
 
-# Pitch in a posting is counted in these steps: 2 cents, about the error of a peak at 700 Hz.
-STEPS_PER_SEMITONE = 48
-STEPS_PER_BIN = 8
-WIDEST_STEPS = 24 * STEPS_PER_SEMITONE
-INTERVAL_BINS = 2 * WIDEST_STEPS // STEPS_PER_BIN + 1
-SHARE_BINS = 14
-HASH_COUNT = INTERVAL_BINS * INTERVAL_BINS * SHARE_BINS
-# Partners lie 24 to 400 ms after the anchor: further apart, few triplets fit in a stab or a chopped slice.
-NEAREST_TICKS, FURTHEST_TICKS = 6, 100
-PARTNER_RANKS = 28
+STEPS_PER_SEMITONE = 48  # a pitch step is 2 cents, about the error of a peak at 700 Hz; chosen
+STEPS_PER_BIN = 8  # intervals are hashed in bins of a sixth of a semitone; chosen
+WIDEST_STEPS = 24 * STEPS_PER_SEMITONE  # partners lie within two octaves of the anchor; chosen
+INTERVAL_BINS = 2 * WIDEST_STEPS // STEPS_PER_BIN + 1  # values that one interval can take; derived
+SHARE_BINS = 14  # bins of the lower partner's share of the two delays; chosen
+HASH_COUNT = INTERVAL_BINS * INTERVAL_BINS * SHARE_BINS  # distinct hashes; derived
+NEAREST_TICKS = 6  # least delay from the anchor to a partner (24 ms); chosen
+FURTHEST_TICKS = 100  # greatest delay (400 ms); longer triplets would seldom fit in a stab or a slice; chosen
+PARTNER_RANKS = 28  # only peaks under this rank make triplets; chosen
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import numpy as np
 from cratedig.features.spectrogram import FRAME_SECONDS, HOP
 
 SILENT, QUIET, LOUD = range(3)
-# Under the level that a twentieth of the recording's frames exceed. Codecs are careless below the second, and neither
-# a codec nor an equaliser takes a frame from above it to below the first.
-SILENT_DB, QUIET_DB, REFERENCE_PERCENTILE = -55.0, -35.0, 95
+SILENT_DB = -55.0  # a frame this far under the reference level is SILENT; chosen
+QUIET_DB = -35.0  # under this it is QUIET. No codec or equaliser takes a LOUD frame down to SILENT; chosen
+REFERENCE_PERCENTILE = 95  # the reference level, among the frames that are not digital silence; chosen
 
 
 class LevelMeter:
-    """Listens to mono blocks at SAMPLE_RATE on their way to something else."""
+    """Measures the level of mono blocks at SAMPLE_RATE while passing them on."""
 
     def __init__(self) -> None:
         self._powers = [np.empty(0, np.float32)]
@@ -37,7 +37,7 @@ class LevelMeter:
 
 
 def unpack_levels(packed: bytes | None) -> np.ndarray:
-    """uint8[frames], or none of a track that was indexed without them."""
+    """uint8[frames]; empty for a track that was indexed without levels."""
     return np.frombuffer(zlib.decompress(packed) if packed else b"", np.uint8)
 
 

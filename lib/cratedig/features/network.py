@@ -10,13 +10,15 @@ from cratedig.compiled import inlined, kernel
 from cratedig.compiled.vectors import FLOAT_LANES, load_float_repeated, load_floats, multiply_add, store
 from cratedig.features import FRAME_MODEL
 
-BINS, ROWS_PER_FRAME, OUTPUTS = 128, 4, 3
-INPUT_OFFSET = 0.6
-NEIGHBOUR_BINS = 28
-# A channel of one frame is stored with zeros on both sides, and so is each run of frames.
-SIDE, WIDTH, END_FRAMES = 16, BINS + 32, 3
-# The steps in time and pitch between the taps of each layer after the first.
-DILATIONS = ((1, 1), (2, 2), (3, 1), (1, 1))
+BINS = 128  # pitch bins in each channel of a frame; chosen
+ROWS_PER_FRAME = 4  # spectrogram rows per frame; chosen
+OUTPUTS = 3  # channels: two for the frame, and one for the outline; chosen
+INPUT_OFFSET = 0.6  # added to the input bands, as in training; chosen
+NEIGHBOUR_BINS = 28  # the mean over ± this is subtracted from each output bin; chosen
+SIDE = 16  # zeros on either side of a channel's bins; chosen
+WIDTH = BINS + 32  # values in a channel, with that padding; derived
+END_FRAMES = 3  # frames of zeros at either end, for the widest dilation in time; derived
+DILATIONS = ((1, 1), (2, 2), (3, 1), (1, 1))  # in time and pitch, for each layer after the first; chosen
 
 
 class _Layer(NamedTuple):
@@ -28,7 +30,7 @@ class _Layer(NamedTuple):
 def run_network(bands: np.ndarray) -> np.ndarray:
     """(frames, OUTPUTS, BINS) float32 from (rows, bands). Frame n is centred on row 4n."""
     count = -(-len(bands) // ROWS_PER_FRAME)
-    # Even and odd bands part, which makes a step of two bands a step of one.
+    # Separate the even and odd bands, which turns a stride of two bands into a stride of one.
     rows = np.zeros((count * ROWS_PER_FRAME + 8, 2, WIDTH), np.float32)
     for parity in range(2):
         np.add(bands[:, 2 + parity : -2 : 2], INPUT_OFFSET, out=rows[4 : 4 + len(bands), parity, : BINS + 6])
@@ -49,7 +51,7 @@ def run_network(bands: np.ndarray) -> np.ndarray:
 
 @cache
 def detail_filter() -> np.ndarray:
-    """(BINS, BINS): takes the mean of its neighbours from each bin. What all bins share is rhythm, which is common."""
+    """(BINS, BINS): subtracts the local mean from each bin, to remove the rhythm that unrelated music shares."""
     near = np.abs(np.arange(BINS) - np.arange(BINS)[:, None]) <= NEIGHBOUR_BINS
     return (np.eye(BINS) - near / near.sum(axis=0)).astype(np.float32)
 

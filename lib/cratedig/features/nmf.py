@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-# Added to the spectrogram and to its model, as a share of the mean: keeps silence and FFT round-off out of the ratio.
-FLOOR = 1e-3
-TINY = np.float32(1e-12)
+FLOOR = 1e-3  # share of the mean added to spectrogram and model, to mask silence and FFT round-off; chosen
+TINY = np.float32(1e-12)  # prevents division by zero; chosen
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from cratedig.compiled import kernel, prefetch
 from cratedig.compiled.hamming import CODES_AT_ONCE, distances
 from cratedig.features.frames import OUTLINE_BYTES
 
-CELLS_MODEL = "cells-1"
-PATCH_OUTLINES = 8
-OUTLINE_WORDS = OUTLINE_BYTES // 8
-PATCH_WORDS = PATCH_OUTLINES * OUTLINE_WORDS
-NO_CELL = 0xFFFF  # where a patch is mostly silent, or would run past the recording's end
-VECTOR_BYTES = 64  # a vector that starts at a multiple of this lies in one line of the cache
-PROBES_AT_ONCE = 16  # so many meet each block of centres while it is in the nearest cache
+CELLS_MODEL = "cells-1"  # names the file of centres
+PATCH_OUTLINES = 8  # 2 s; chosen
+OUTLINE_WORDS = OUTLINE_BYTES // 8  # 64-bit words; derived
+PATCH_WORDS = PATCH_OUTLINES * OUTLINE_WORDS  # 64-bit words; derived
+NO_CELL = 0xFFFF  # the cell of a patch that is mostly silent, or would run past the recording's end
+VECTOR_BYTES = 64  # alignment that keeps a vector within one cache line; chosen
+PROBES_AT_ONCE = 16  # patches compared with each block of centres while it is in the L1 cache; chosen
 
 
 @cache
@@ -30,7 +30,7 @@ def centres() -> np.ndarray:
 
 
 def patches_of(outlines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each patch that sounds starts, and its (patches, PATCH_WORDS) words, from (outlines, OUTLINE_BYTES)."""
+    """The starts and the (patches, PATCH_WORDS) words of the non-silent patches in (outlines, OUTLINE_BYTES)."""
     sounding = np.concatenate([[0], np.cumsum(outlines.any(axis=1))])
     starts = np.flatnonzero(sounding[PATCH_OUTLINES:] - sounding[:-PATCH_OUTLINES] > PATCH_OUTLINES // 2)
     rows = outlines[starts[:, None] + np.arange(PATCH_OUTLINES)]
@@ -51,7 +51,7 @@ def nearest_cells(words: np.ndarray, count: int, among: np.ndarray | None = None
 
 
 def on_their_side(words: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The patches at these places of the flat `words`, as (blocks, PATCH_WORDS, CODES_AT_ONCE) for `distances`."""
+    """The patches at these starts in `words`, transposed to (blocks, PATCH_WORDS, CODES_AT_ONCE) for `distances`."""
     room = np.empty(len(starts) * PATCH_WORDS + VECTOR_BYTES // 8, np.uint64)
     first = -room.ctypes.data % VECTOR_BYTES // 8
     blocks = room[first : first + len(starts) * PATCH_WORDS].reshape(-1, PATCH_WORDS, CODES_AT_ONCE)

@@ -1,4 +1,4 @@
-"""Spectrogram peaks: the stored truth about a recording, from which every hash and signature derives."""
+"""Spectrogram peaks: what the index stores of a recording, and what every hash and signature is derived from."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,32 +9,43 @@ from cratedig.compiled import kernel
 from cratedig.features.spectrogram import BIN_HZ, FRAME_SECONDS, SAMPLE_RATE, Chunk, spectrogram_chunks
 from cratedig.settings.matching import FingerprintSettings
 
-LOWEST_HZ, HIGHEST_HZ = 60.0, 3800.0
-# Peaks are rounded to what the index stores, so a query and a stored track are the same kind of thing.
-TICK_SECONDS = 0.004
-STEP_HZ = 0.5
-# Salience, in dB, is a peak's level less this share of the level around it: 0 favours the bass, 1 favours noise.
-WHITENING = 0.5
-SURROUND_FRAMES, SURROUND_BINS = round(0.5 / FRAME_SECONDS), round(150 / BIN_HZ)
-# Held, narrow partials outlive the drums and voices that are laid over a sample, so salience gains a share of how far
-# a peak stands above the bins beside it and loses a share of how far it stands above the frames before and after.
-NARROWNESS, NARROWNESS_BINS, NARROWEST_DB = 0.4, 3, 20.0
-BREVITY, BREVITY_FRAMES, BRIEFEST_DB = 0.3, 3, 15.0
-# High peaks have the more exact pitch.
-DB_PER_OCTAVE = 1.0
-# Hum and test tones hold their level to within this for half a second; where they peak in time is rounding error.
-STEADY_DB, STEADY_FRAMES = 0.1, 8
-# A peak competes with the peaks this near, so quiet passages and bands keep their share.
-NEAR_SECONDS, NEAR_SEMITONES = 0.5, 30.0
-# Below the dither of 16-bit audio there is only rounding error.
-FLOOR_DB = -125.0
-# So far under its frame's loudest bin a peak is leakage or coding noise; under a steady tone, that starts sooner.
-RANGE_DB, RANGE_UNDER_TONE_DB = 75.0, 35.0
-MARGIN_SECONDS = SURROUND_FRAMES * FRAME_SECONDS + NEAR_SECONDS + 0.2
-LOWEST_BIN, HIGHEST_BIN = int(LOWEST_HZ / BIN_HZ) + 1, int(HIGHEST_HZ / BIN_HZ)
-NEAR_TICKS = round(NEAR_SECONDS / TICK_SECONDS)
-# The surrounding level changes slowly, so it is kept for every so many bins only.
-COARSE_BINS = 8
+LOWEST_HZ = 60.0  # of a peak; chosen
+HIGHEST_HZ = 3800.0  # of a peak; just under the Nyquist frequency; chosen
+
+# A query's peaks are rounded as the index rounds a track's, so that the two compare alike.
+TICK_SECONDS = 0.004  # resolution in time; chosen
+STEP_HZ = 0.5  # resolution in frequency; chosen
+
+# Peaks are ranked by salience: their level in dB, with the corrections below. Held, narrow partials gain, since they
+# survive the drums and voices that are laid over a sample.
+WHITENING = 0.5  # share of the surrounding level that is subtracted; 0 favours the bass, 1 noise; chosen
+SURROUND_FRAMES = round(0.5 / FRAME_SECONDS)  # that level is a mean over ±0.5 s; chosen
+SURROUND_BINS = round(150 / BIN_HZ)  # and over ±150 Hz; chosen
+NARROWNESS = 0.4  # share of a peak's height above the bins beside it that is added; chosen
+NARROWNESS_BINS = 3  # distance to those bins; chosen
+NARROWEST_DB = 20.0  # cap on that height; chosen
+BREVITY = 0.3  # share of a peak's height above the frames before and after that is subtracted; chosen
+BREVITY_FRAMES = 3  # distance to those frames; chosen
+BRIEFEST_DB = 15.0  # cap on that height; chosen
+DB_PER_OCTAVE = 1.0  # bonus for high peaks, whose pitch is more exact; chosen
+
+# Hum and test tones give no peaks, since the time of their maximum is only rounding error.
+STEADY_DB = 0.1  # such a tone holds its level to within this; chosen
+STEADY_FRAMES = 8  # for this long on either side (0.5 s in all); chosen
+
+# A peak is ranked only among its neighbours, so that quiet passages and bands keep some peaks.
+NEAR_SECONDS = 0.5  # neighbours lie this close in time; chosen
+NEAR_SEMITONES = 30.0  # neighbours lie this close in pitch; chosen
+
+FLOOR_DB = -125.0  # relative to full scale; under the dither of 16-bit audio lies only rounding error; chosen
+RANGE_DB = 75.0  # a maximum this far under its frame's loudest bin is leakage or coding noise; chosen
+RANGE_UNDER_TONE_DB = 35.0  # replaces RANGE_DB where the loudest bin is a steady tone; chosen
+
+MARGIN_SECONDS = SURROUND_FRAMES * FRAME_SECONDS + NEAR_SECONDS + 0.2  # context that a chunk needs; derived
+LOWEST_BIN = int(LOWEST_HZ / BIN_HZ) + 1  # first bin that can hold a peak; derived
+HIGHEST_BIN = int(HIGHEST_HZ / BIN_HZ)  # first bin above those; derived
+NEAR_TICKS = round(NEAR_SECONDS / TICK_SECONDS)  # NEAR_SECONDS in ticks; derived
+COARSE_BINS = 8  # the surrounding level changes slowly, so one value serves this many bins; chosen
 
 
 @dataclass(frozen=True)
@@ -69,11 +80,11 @@ def hertz_of(semitones: np.ndarray) -> np.ndarray:
     return 440.0 * np.exp2((semitones.astype(np.float64) - 69) / 12)
 
 
-# The pitch of each multiple of STEP_HZ.
+# The MIDI pitch of each multiple of STEP_HZ. Derived.
 STEP_SEMITONES = semitones_of(np.maximum(np.arange(round(SAMPLE_RATE / 2 / STEP_HZ)), 1) * STEP_HZ)
-# Ranks are rounded down to one of these, which take fewer bits to store and tell as much.
+# Ranks are rounded down to one of these, which saves bits in the index. Chosen.
 RANK_LEVELS = np.array([0, 1, 2, 3, 5, 7, 10, 14, 18, 23, 28, 34, 41, 49, 59, 70, 84, 100, 120, 144, 172], np.uint8)
-COARSE_RANKS = RANK_LEVELS[np.searchsorted(RANK_LEVELS, np.arange(256), "right") - 1]
+COARSE_RANKS = RANK_LEVELS[np.searchsorted(RANK_LEVELS, np.arange(256), "right") - 1]  # each rank's level; derived
 
 
 def find_peaks(blocks: Iterable[np.ndarray], settings: FingerprintSettings) -> Peaks:
@@ -94,7 +105,7 @@ def chunk_peaks(chunk: Chunk, ranks: int) -> Peaks:
 
 
 def ranked_peaks(ticks: np.ndarray, hertz: np.ndarray, salience: np.ndarray, ranks: int) -> Peaks:
-    """Of maxima in any order, the peaks under `ranks`."""
+    """Sort and rank these maxima, and keep those under `ranks`."""
     steps = np.rint(hertz / STEP_HZ).astype(np.int64)
     ordered = np.sort((ticks - ticks[:1] << 38) | steps << 24 | np.arange(len(ticks)))
     order = ordered & (1 << 24) - 1

@@ -9,8 +9,7 @@ from scipy import fft
 
 from cratedig.compiled import kernel
 
-# Frames transformed at once: bounds the memory that long signals take.
-BLOCK_FRAMES = 512
+BLOCK_FRAMES = 512  # transformed at once, which bounds the memory for long signals; chosen
 
 
 def magnitudes(samples: np.ndarray, window: int, hop: int, *, bands: np.ndarray | None = None) -> np.ndarray:

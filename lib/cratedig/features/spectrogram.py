@@ -7,15 +7,13 @@ import numpy as np
 
 from cratedig.compiled import kernel
 
-SAMPLE_RATE = 8000
-# 192 ms: long enough to part a sample's notes from whatever plays over them.
-WINDOW = 1536
-HOP = 256
-FRAME_SECONDS = HOP / SAMPLE_RATE
-BIN_HZ = SAMPLE_RATE / WINDOW
-CHUNK_SECONDS = 64.0
-# So many frames are transformed at once as fit in a core's own cache.
-FRAMES_AT_ONCE = 32
+SAMPLE_RATE = 8000  # Hz; chosen
+WINDOW = 1536  # samples (192 ms); long enough to resolve a sample's notes from what plays over them; chosen
+HOP = 256  # samples (32 ms); chosen
+FRAME_SECONDS = HOP / SAMPLE_RATE  # between frames; derived
+BIN_HZ = SAMPLE_RATE / WINDOW  # between bins; derived
+CHUNK_SECONDS = 64.0  # analysed at once, which bounds memory; chosen
+FRAMES_AT_ONCE = 32  # transformed together, so that they fit in a core's own cache; chosen
 
 
 @dataclass(frozen=True)

@@ -15,26 +15,23 @@ from cratedig.features.nmf import Factors, nmf, random_templates
 from cratedig.features.spectra import band_weights, log_centres, magnitudes, running_median
 from cratedig.settings.studio import ExplainSettings
 
-RATE = 8000
-WINDOW, HOP = 1024, 256
-FRAME_SECONDS = HOP / RATE
-BANDS_PER_SEMITONE = 3
-BANDS = band_weights(log_centres(100, 3800, 12 * BANDS_PER_SEMITONE), RATE, WINDOW)
-SHIFTS = range(-6 * BANDS_PER_SEMITONE, 6 * BANDS_PER_SEMITONE + 1)
-# Both sides are excerpts of about this length.
-EXCERPT_SECONDS = 10.0
-TRACK_COMPONENTS = 24
-FREE_COMPONENTS = 12
-TRACK_ITERATIONS, QUERY_ITERATIONS = 40, 15
-# Every shift is scored without factorising; so many of the best get the whole method.
-SHIFTS_FACTORISED = 3
-# Samples are short, so the track's excerpt is aligned in overlapping pieces of 2 s.
-PIECE_FRAMES = 64
-# A step off the diagonal costs this much similarity, which keeps DTW from bending to fit chance.
-BEND_COST = 0.15
-# An activation counts by how far it is from its mean over about a second.
-TREND_FRAMES = 31
-# Just above what unrelated music reaches, for each variant.
+RATE = 8000  # Hz; chosen
+WINDOW = 1024  # samples (128 ms); chosen
+HOP = 256  # samples (32 ms); chosen
+FRAME_SECONDS = HOP / RATE  # between frames; derived
+BANDS_PER_SEMITONE = 3  # also the resolution of the shift; chosen
+BANDS = band_weights(log_centres(100, 3800, 12 * BANDS_PER_SEMITONE), RATE, WINDOW)  # from 100 Hz to 3.8 kHz; chosen
+SHIFTS = range(-6 * BANDS_PER_SEMITONE, 6 * BANDS_PER_SEMITONE + 1)  # bands; ±6 semitones; chosen
+EXCERPT_SECONDS = 10.0  # the approximate length of both excerpts; chosen
+TRACK_COMPONENTS = 24  # NMF components learned from the track; chosen
+FREE_COMPONENTS = 12  # further components for whatever else the query plays; chosen
+TRACK_ITERATIONS = 40  # of NMF on the track; chosen
+QUERY_ITERATIONS = 15  # of NMF on the query; chosen
+SHIFTS_FACTORISED = 3  # all shifts get a rough score, and this many of the best get the full NMF; chosen
+PIECE_FRAMES = 64  # samples are short, so the track is aligned in overlapping pieces of 2 s; chosen
+BEND_COST = 0.15  # similarity lost by a step off the diagonal, which keeps DTW from fitting chance; chosen
+TREND_FRAMES = 31  # an activation's mean over this time (1 s) is subtracted; chosen
+# The least similarity of a match, for each variant. Chosen just above what unrelated music reaches.
 THRESHOLDS = {
     "partially_fixed": 0.35,
     "fully_fixed": 0.35,
@@ -130,7 +127,7 @@ def _shifted(templates: np.ndarray, bands: int) -> np.ndarray:
 
 
 def _normalised(activations: np.ndarray) -> np.ndarray:
-    """Every component counts alike, and every frame has length 1, or less if next to nothing happens in it."""
+    """Detrend and standardise each component, then scale each frame to length 1, or less if it is nearly empty."""
     change = activations - ndimage.uniform_filter1d(activations, TREND_FRAMES, axis=1)
     change /= change.std(axis=1, keepdims=True) + 1e-3 * activations.std() + 1e-6
     return change / np.sqrt(np.square(change).sum(axis=0) + 0.05 * len(change))

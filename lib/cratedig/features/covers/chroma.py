@@ -6,19 +6,20 @@ import numpy as np
 
 from cratedig.features.covers.frames import SAMPLE_RATE, SILENT_POWER, band_power, constant_q_weights
 
-HOP = 1000
-FRAME_SECONDS = HOP / SAMPLE_RATE
-WINDOW = 2048  # 3.9 Hz a bin parts the semitones of a bass line
-LEVELS = 9  # more cost storage and find nothing more
-BANDS_PER_SEMITONE = 3  # the fewest that show the tuning
-NOTES = np.arange(33, 106)  # MIDI pitches, A1 to A7
-SEMITONES = NOTES[0] + np.arange(len(NOTES) * BANDS_PER_SEMITONE) / BANDS_PER_SEMITONE
-# The bass, and everything above it: where each fades in and out. The top holds more partials than notes.
+HOP = 1000  # samples (125 ms); chosen
+FRAME_SECONDS = HOP / SAMPLE_RATE  # between frames; derived
+WINDOW = 2048  # samples; bins of 3.9 Hz resolve the semitones of a bass line; chosen
+LEVELS = 9  # the highest quantised value; more levels cost storage and find nothing more; chosen
+BANDS_PER_SEMITONE = 3  # the fewest that show the tuning; chosen
+NOTES = np.arange(33, 106)  # MIDI pitches, A1 to A7; chosen
+SEMITONES = NOTES[0] + np.arange(len(NOTES) * BANDS_PER_SEMITONE) / BANDS_PER_SEMITONE  # each band's pitch; derived
+# Bass and treble, as the MIDI pitches at which each starts and ends fading in, then out. The top fades because it holds
+# more partials than notes; chosen.
 REGISTERS = ((32, 33, 50, 58), (50, 58, 90, 106))
-REGISTER_WEIGHTS = np.array([0.7, 1], np.float32)
-FLOOR_BANDS = 19  # a note stands above the mean of these six semitones; drums and noise do not
-COMPRESSION = 0.75  # lets quiet notes count
-QUIET_SHARE = 0.4  # a frame with this share of its register's mean strength counts for half
+REGISTER_WEIGHTS = np.array([0.7, 1], np.float32)  # of bass and treble; chosen
+FLOOR_BANDS = 19  # a note stands above the mean over this width (6 semitones), unlike drums and noise; chosen
+COMPRESSION = 0.75  # exponent on the salience, so that quiet notes count; chosen
+QUIET_SHARE = 0.4  # a frame with this share of its register's mean strength counts for half; chosen
 
 
 def find_chroma(blocks: Iterable[np.ndarray]) -> np.ndarray:

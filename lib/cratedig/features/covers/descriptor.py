@@ -8,12 +8,14 @@ import numpy as np
 
 from cratedig.features.covers.chroma import about_mean, balanced, moving_mean, unit
 
-SCALE_FRAMES = (3, 6, 12, 24, 48)  # from a beat to a phrase
-SHAPE = (4 * len(SCALE_FRAMES), 12, 12)  # scale and pair of registers, pitch class, interval from it
-SIZE = int(np.prod(SHAPE))
-FLATTENING = 0.75  # the strongest patterns, such as moves by a fifth, are those that all tonal music has
-# A track's likeness to music at large is judged against so many others. With few, it stays near the usual one.
-COHORT, USUAL_COSINE, USUAL_WEIGHT = 128, 0.13, 8
+SCALE_FRAMES = (3, 6, 12, 24, 48)  # time scales, from a beat to a phrase; chosen
+SHAPE = (4 * len(SCALE_FRAMES), 12, 12)  # scale and pair of registers, pitch class, interval from it; derived
+SIZE = int(np.prod(SHAPE))  # bytes; derived
+FLATTENING = 0.75  # whitening exponent; the strongest patterns, such as fifths, are in all tonal music; chosen
+COHORT = 128  # tracks against which a track's hubness is measured; chosen
+USUAL_COSINE = 0.13  # a typical cosine between unrelated tracks; chosen
+USUAL_WEIGHT = 8  # tracks; the weight of that prior, which shrinks the hubness from a small cohort; chosen
+# Rows 1 to 6 of the DFT matrix over the 12 pitch classes; derived.
 _TURNS = np.exp(-2j * np.pi * np.outer(np.arange(1, 7), np.arange(12)) / 12).astype(np.complex64)
 
 
@@ -42,7 +44,7 @@ def similarity_by_key(queries: np.ndarray, tracks: np.ndarray) -> np.ndarray:
 
 
 def hubness(tracks: np.ndarray) -> np.ndarray:
-    """float32[tracks]: how much more than usual each is like any other. Such tracks would crowd every shortlist."""
+    """float32[tracks]: each one's typical cosine with others, above the usual. Hubs would crowd every shortlist."""
     cohort = tracks[:: -(-len(tracks) // COHORT)]
     typical = np.median(similarity_by_key(cohort, tracks).max(axis=1), axis=0)
     others = len(cohort) - 1

@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-SAMPLE_RATE = 8000  # notes and their first partials lie under 4 kHz, and telephones keep no more
-BATCH_SAMPLES = 30 * SAMPLE_RATE
-SILENT_POWER = 1e-10  # −100 dB, about the dither of 16-bit audio
+SAMPLE_RATE = 8000  # Hz; notes and their first partials lie under 4 kHz, and telephones keep no more; chosen
+BATCH_SAMPLES = 30 * SAMPLE_RATE  # transformed at once, which bounds memory; chosen
+SILENT_POWER = 1e-10  # −100 dB, about the dither of 16-bit audio; chosen
 
 
 def batches(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

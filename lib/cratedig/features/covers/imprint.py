@@ -8,16 +8,17 @@ from cratedig.compiled import kernel
 from cratedig.errors import DamagedIndexError
 from cratedig.features.covers.frames import SAMPLE_RATE, SILENT_POWER, band_power, constant_q_weights
 
-FORMAT = b"\x01"
-WINDOW = 1536  # 192 ms: resolves quarter tones from 180 Hz up
-HOP = 640
-FRAME_SECONDS = HOP / SAMPLE_RATE
-BANDS = 128  # two 64-bit words a frame
-BANDS_PER_SEMITONE = 2
-LOWEST_SEMITONE = 43  # G2, 98 Hz; the highest band is then at 3.8 kHz
-# The neighbourhood is 1.2 s by 8 semitones: wider than a note, narrower than a hall or a microphone colours.
-REACH_FRAMES = 7
-REACH_BANDS = 8
+FORMAT = b"\x01"  # the first byte of a stored imprint
+WINDOW = 1536  # samples (192 ms); resolves quarter tones from 180 Hz up; chosen
+HOP = 640  # samples (80 ms); chosen
+FRAME_SECONDS = HOP / SAMPLE_RATE  # between frames; derived
+BANDS = 128  # two 64-bit words a frame; chosen
+BANDS_PER_SEMITONE = 2  # quarter tones; chosen
+LOWEST_SEMITONE = 43  # MIDI pitch G2 (98 Hz), which puts the highest band at 3.8 kHz; chosen
+
+# A bit's neighbourhood is larger than a note, but narrower than the colouring of a hall or a microphone.
+REACH_FRAMES = 7  # to either side (1.2 s in all); chosen
+REACH_BANDS = 8  # to either side (8 semitones in all); chosen
 
 
 def take_imprint(blocks: Iterable[np.ndarray]) -> np.ndarray:

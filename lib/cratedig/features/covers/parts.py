@@ -14,10 +14,10 @@ from cratedig.features.covers.frames import BATCH_SAMPLES, SAMPLE_RATE, batches
 from cratedig.features.covers.song import describe_song, encode_song, upgraded
 
 SEVERAL = b"\x03"  # follows song.FORMAT, so that an earlier version refuses it
-BATCH_SECONDS = BATCH_SAMPLES // SAMPLE_RATE  # the three lengths below are multiples of it
-WHOLE_SECONDS = 480  # chosen: few songs are longer, and a descriptor of several songs resembles none of them
-PART_SECONDS = 300  # chosen: holds a usual song whole
-HOP_SECONDS = 150  # chosen: every stretch of this length then lies within one part
+BATCH_SECONDS = BATCH_SAMPLES // SAMPLE_RATE  # the three lengths below must be multiples of it; derived
+WHOLE_SECONDS = 480  # a longer recording is split, as a descriptor of several songs resembles none; chosen
+PART_SECONDS = 300  # holds a usual song whole; chosen
+HOP_SECONDS = 150  # between parts, so that every stretch of this length lies within one; chosen
 
 
 class Part(NamedTuple):

@@ -17,12 +17,15 @@ from cratedig.features.covers import descriptor
 from cratedig.features.covers.chroma import HOP, REGISTER_WEIGHTS, find_chroma, moving_mean
 from cratedig.features.covers.frames import SAMPLE_RATE, SILENT_POWER, band_power, batches
 
-FORMAT, FIRST_FORMAT, FIRST_HEAD_BYTES = b"\x02", b"\x01", 721
-HEAD_BYTES = len(FORMAT) + descriptor.SIZE
-ONSET_WINDOW, ONSET_HOP = 512, 200  # beats to 25 ms
-MEL_BANDS = 40
-TIMBRE_COEFFICIENTS = 10
-TIMBRE_STEP_DB = 3.0  # about half a decibel in each mel band
+FORMAT = b"\x02"  # the first byte of a stored song
+FIRST_FORMAT = b"\x01"  # that byte in format 1
+FIRST_HEAD_BYTES = 721  # the format byte and the descriptor in format 1; derived
+HEAD_BYTES = len(FORMAT) + descriptor.SIZE  # the same in the current format; derived
+ONSET_WINDOW = 512  # samples (64 ms); chosen
+ONSET_HOP = 200  # samples; places beats to 25 ms; chosen
+MEL_BANDS = 40  # for the onsets and the MFCCs; chosen
+TIMBRE_COEFFICIENTS = 10  # MFCCs per frame; chosen
+TIMBRE_STEP_DB = 3.0  # quantisation of the MFCCs: about half a decibel in each mel band; chosen
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,12 @@ from cratedig.features.drums.timbre import CONTEXT_SECONDS, FRAME_SAMPLES, FRAME
 from cratedig.settings.studio import BreakSettings
 
 MODEL_FILE = "break_forest.npz"
-CHUNK_SECONDS = 120.0
-SMOOTHING_FRAMES = 15
-# A break extends for as long as the confidence stays above this share of the threshold.
-EDGE_SHARE = 0.8
-# A break starts on the strongest hit this near to where the forest notices it, or else on the next hit.
-SNAP_SECONDS = 0.25
-# Drumming has stopped when nothing is hit for this long.
-LONGEST_REST_SECONDS = 1.5
-# One cymbal ringing out is percussion only, but no break.
-LEAST_HITS = 4
+CHUNK_SECONDS = 120.0  # analysed at once, which bounds memory; chosen
+SMOOTHING_FRAMES = 15  # width of the median filter on the forest's votes (1.5 s); chosen
+EDGE_SHARE = 0.8  # a break extends while the confidence stays above this share of the threshold; chosen
+SNAP_SECONDS = 0.25  # a break starts on the strongest hit this close to its edge, else on the next hit; chosen
+LONGEST_REST_SECONDS = 1.5  # drumming has stopped when nothing is hit for this long; chosen
+LEAST_HITS = 4  # in a break, since one ringing cymbal is also percussion alone; chosen
 
 
 @dataclass(frozen=True)

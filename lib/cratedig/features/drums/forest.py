@@ -7,7 +7,7 @@ import numpy as np
 
 from cratedig.compiled import kernel
 
-LEAF = -1
+LEAF = -1  # the `feature` of a leaf node
 
 
 @dataclass(frozen=True)

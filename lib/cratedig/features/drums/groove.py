@@ -15,27 +15,20 @@ from scipy import ndimage
 
 from cratedig.features.drums.onsets import Onsets
 
-LAG_SECONDS = (0.045, 2.0)
-STEPS_PER_OCTAVE = 120
-LAG_STEPS = round(np.log2(LAG_SECONDS[1] / LAG_SECONDS[0]) * STEPS_PER_OCTAVE)
-# A drummer's looseness, as a share of the lag: 2%.
-BLUR_STEPS = 3.5
-# From sixteenths at 185 bpm to eighths at 65.
-PAIR_SECONDS = (0.162, 0.92)
-RATIOS = np.arange(1.0, 3.01, 0.1)
-# How loud or how frequent the second note of a pair is, against the first.
-OFFBEAT_WEIGHTS = (0.15, 0.45, 1.0)
-# A pair is an eighth note unless that means a slower tempo than this.
-SLOWEST_BPM = 78.0
-LEAST_HITS = 6
-# There is a pulse if hits lie whole pairs apart, to within this share of a pair, so many times as often as by chance.
-PULSE_TOLERANCE, LEAST_PULSE = 0.04, 2.0
-# Where fewer of the pairs have a second note, those are ornaments, and the swing lies a level higher.
-LEAST_OFFBEAT_SHARE = 0.12
-# A grid holds for so many pairs to either side of a hit, even if the tempo drifts.
-STEADY_PAIRS = 8
-# Enough for a steady estimate; bounds the work on a drum solo of an hour.
-MOST_HITS = 600
+LAG_SECONDS = (0.045, 2.0)  # range of the autocorrelation; chosen
+STEPS_PER_OCTAVE = 120  # resolution of the log-lag axis; chosen
+LAG_STEPS = round(np.log2(LAG_SECONDS[1] / LAG_SECONDS[0]) * STEPS_PER_OCTAVE)  # length of that axis; derived
+BLUR_STEPS = 3.5  # a drummer's timing error: 2% of the lag; chosen
+PAIR_SECONDS = (0.162, 0.92)  # range of a pair's length, from sixteenths at 185 bpm to eighths at 65; chosen
+RATIOS = np.arange(1.0, 3.01, 0.1)  # the swing ratios of the prototypes; chosen
+OFFBEAT_WEIGHTS = (0.15, 0.45, 1.0)  # strengths of a pair's second note, relative to its first; chosen
+SLOWEST_BPM = 78.0  # a pair is taken for an eighth note unless that gives a slower tempo than this; chosen
+LEAST_HITS = 6  # needed to measure a groove; chosen
+PULSE_TOLERANCE = 0.04  # share of a pair within which two hits lie a whole number of pairs apart; chosen
+LEAST_PULSE = 2.0  # there is a pulse if that happens this many times as often as by chance; chosen
+LEAST_OFFBEAT_SHARE = 0.12  # if fewer pairs have a second note, those are ornaments, and the pair is doubled; chosen
+STEADY_PAIRS = 8  # the grid is trusted this far to either side of a hit, even if the tempo drifts; chosen
+MOST_HITS = 600  # enough for a steady estimate, and bounds the work on a long drum solo; chosen
 
 
 @dataclass(frozen=True)
@@ -45,7 +38,7 @@ class Groove:
 
 
 def measure_groove(onsets: Onsets) -> Groove:
-    """Both are None where the hits have no pulse; the swing alone where no pair has a second note."""
+    """Tempo and swing. Both are None if the hits have no pulse, and the swing if too few pairs have a second note."""
     seconds, weights = onsets.seconds[:MOST_HITS], np.sqrt(onsets.strength[:MOST_HITS])
     if len(seconds) < LEAST_HITS:
         return Groove()
@@ -74,7 +67,7 @@ def _on_log_axis(lags: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _standardised(curves: np.ndarray) -> np.ndarray:
-    """Without the trend: on this axis any rhythm grows denser toward long lags."""
+    """Detrend and scale to length 1. On a log-lag axis any rhythm grows denser toward long lags."""
     curves = curves - ndimage.gaussian_filter1d(curves, STEPS_PER_OCTAVE / 4)
     return curves / (np.linalg.norm(curves, axis=-1, keepdims=True) + 1e-12)
 

@@ -13,28 +13,28 @@ from cratedig.features.drums.onsets import find_onsets
 from cratedig.features.nmf import Factors, nmfd, random_templates
 from cratedig.features.spectra import band_weights, log_centres, magnitudes
 
-RATE = 44100
-WINDOW, HOP = 1024, 256
-CENTRES_HZ = log_centres(RATE / WINDOW, RATE / 2, 6, least_step_hz=RATE / WINDOW)
-BANDS = band_weights(CENTRES_HZ, RATE, WINDOW)
-# Where each drum's learning starts: its centre in Hz, its width in octaves and its decay in seconds.
+RATE = 44100  # Hz; chosen
+WINDOW = 1024  # samples (23 ms); chosen
+HOP = 256  # samples (6 ms); chosen
+CENTRES_HZ = log_centres(RATE / WINDOW, RATE / 2, 6, least_step_hz=RATE / WINDOW)  # 6 bands an octave; chosen
+BANDS = band_weights(CENTRES_HZ, RATE, WINDOW)  # (bands, bins) weights; derived
+# Each drum's initial template: its centre in Hz, its width in octaves and its decay in seconds. Chosen.
 DRUMS = {"kick": (60, 0.8, 0.08), "snare": (900, 1.8, 0.07), "hi-hat": (9000, 0.9, 0.04)}
-# A template lasts 0.3 s and starts where the window first touches the hit.
-LAGS, LEAD_FRAMES = 52, WINDOW // HOP // 2
-# NMF components for the other instruments.
-BACKGROUND_COMPONENTS = 12
-ITERATIONS = 30
-LEAST_HITS = 3
-# A kit with a kick has at least this share of its power under this frequency.
-KICK_SHARE, KICK_HZ = 0.04, 110
-FADE_IN, FADE_OUT = 44, 2205  # samples: 1 ms and 50 ms
-# Frames that are masked at once: bounds the memory.
-BLOCK_FRAMES = 4096
+LAGS = 52  # frames in a template (0.3 s); chosen
+LEAD_FRAMES = WINDOW // HOP // 2  # a template starts where the window first touches the hit; derived
+BACKGROUND_COMPONENTS = 12  # NMF components for the other instruments; chosen
+ITERATIONS = 30  # of NMFD; chosen
+LEAST_HITS = 3  # needed to learn a kit; chosen
+KICK_SHARE = 0.04  # a kit with a kick has at least this share of its power below KICK_HZ; chosen
+KICK_HZ = 110  # upper edge of the kick's band; chosen
+FADE_IN = 44  # samples (1 ms) at the start of a single hit; chosen
+FADE_OUT = 2205  # samples (50 ms) at its end; chosen
+BLOCK_FRAMES = 4096  # masked at once, which bounds memory; chosen
 
 
 @dataclass(frozen=True)
 class Drumming:
-    """A recording taken apart."""
+    """A recording, factorised into its drums and the rest."""
 
     hits: np.ndarray  # the sample of each onset
     frames: np.ndarray  # the frame at which its templates start
@@ -48,7 +48,7 @@ class Drumming:
 
     @property
     def has_kick(self) -> bool:
-        """Without one, the first template has learned a part of the snare."""
+        """Whether the kit has a kick. Without one, the first template has learned a part of the snare."""
         power = np.square(self.drums.templates).sum(axis=(0, 2))
         return bool(power[CENTRES_HZ < KICK_HZ].sum() >= KICK_SHARE * power.sum())
 
@@ -115,7 +115,7 @@ def masked(samples: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 
 def _decaying(template: np.ndarray) -> np.ndarray:
-    """Without a second attack: a template also learns whatever usually follows its drum."""
+    """The template without any second attack, which it learns from whatever usually follows its drum."""
     attack = 2 * LEAD_FRAMES
     envelope = ndimage.maximum_filter(template, (3, 5))[:, attack:]
     return np.hstack([template[:, :attack], np.minimum(template[:, attack:], np.minimum.accumulate(envelope, axis=1))])

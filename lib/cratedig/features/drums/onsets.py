@@ -8,17 +8,20 @@ from scipy import ndimage, signal
 from cratedig.features.drums.timbre import RATE
 from cratedig.features.spectra import band_weights, log_centres, magnitudes
 
-WINDOW, HOP = 256, 32
-BANDS = band_weights(log_centres(80, 7500, 2, least_step_hz=RATE / WINDOW), RATE, WINDOW)
-# Levels count down to 60 dB under the loudest band nearby, so that a soft hi-hat is heard beside a kick.
-RANGE = 1e-3
-NEARBY_SECONDS = 2.0
-# A hit is a rise over what the band held 8 to 24 ms earlier, which the ripple of a low drum is not.
-RISE_FRAMES, MEMORY_FRAMES = 4, 9
-LEAST_RISE_DB = 1.5
-LEAST_GAP_SECONDS = 0.045
-# The attack is sought this far around the rise, as the step in energy between two spans of 2 ms.
-ATTACK_REACH, ATTACK_SPAN = 160, 32
+WINDOW = 256  # samples (16 ms); chosen
+HOP = 32  # samples (2 ms); chosen
+BANDS = band_weights(log_centres(80, 7500, 2, least_step_hz=RATE / WINDOW), RATE, WINDOW)  # 2 bands an octave; chosen
+RANGE = 1e-3  # floor, as a ratio (−60 dB) to the loudest band nearby; keeps a soft hi-hat beside a kick; chosen
+NEARBY_SECONDS = 2.0  # the window in which that loudest band is found; chosen
+
+# A hit is a rise over the band's maximum 8 to 24 ms earlier, which ignores the ripple of a low drum.
+RISE_FRAMES = 4  # how far back that span ends; chosen
+MEMORY_FRAMES = 9  # length of that span; chosen
+
+LEAST_RISE_DB = 1.5  # of a hit, as a mean over the bands; chosen
+LEAST_GAP_SECONDS = 0.045  # between hits; chosen
+ATTACK_REACH = 160  # samples (10 ms) on either side of a rise in which the attack is sought; chosen
+ATTACK_SPAN = 32  # samples (2 ms) over which the attack's step in energy is measured; chosen
 
 
 @dataclass(frozen=True)

@@ -7,27 +7,27 @@ from scipy import ndimage
 
 from cratedig.features.spectra import magnitudes, running_median
 
-RATE = 16000
-FRAME_SAMPLES = 1600
-FRAME_SECONDS = FRAME_SAMPLES / RATE
-# No feature looks further than this to either side.
-CONTEXT_SECONDS = 4.0
+RATE = 16000  # Hz; chosen
+FRAME_SAMPLES = 1600  # ten frames a second; chosen
+FRAME_SECONDS = FRAME_SAMPLES / RATE  # between frames; derived
+CONTEXT_SECONDS = 4.0  # no feature looks further than this to either side; chosen
 
-# 64 ms shows attacks and decays; 192 ms parts the notes of a bass line.
-SHORT_WINDOW, SHORT_HOP = 1024, 320
-LONG_WINDOW, LONG_HOP = 3072, 800
-SHORT_EDGES_HZ = (30, 120, 300, 800, 2000, 4500, 7500)
-LONG_EDGES_HZ = (35, 80, 160, 320, 640, 1300, 2600, 5000)
-# How much more harmonic or percussive a bin must be to leave the residual, at each stage of the cascade.
-SEPARATION_FACTORS = (5.0, 3.0, 2.0)
-HARMONIC_FRAMES, PERCUSSIVE_BINS = 11, 15
-# What is this far under the loudest sound nearby counts as silence, as do dither and a codec's holes.
-RANGE = 10 ** (-66 / 20)
-NEARBY_SECONDS = 3.0
-# A partial stands this far above the median of the 160 Hz around it.
-PARTIAL_DB, SURROUNDING_BINS = 9.0, 31
-# A frame is described by the features' means over so many frames before it, around it and after it.
-SIDE_FRAMES, CLOSE_FRAMES, WIDE_FRAMES = 9, 3, 25
+SHORT_WINDOW = 1024  # samples (64 ms); shows attacks and decays; chosen
+SHORT_HOP = 320  # samples (20 ms); chosen
+LONG_WINDOW = 3072  # samples (192 ms); resolves the notes of a bass line; chosen
+LONG_HOP = 800  # samples (50 ms); chosen
+SHORT_EDGES_HZ = (30, 120, 300, 800, 2000, 4500, 7500)  # bands of the envelope features; chosen
+LONG_EDGES_HZ = (35, 80, 160, 320, 640, 1300, 2600, 5000)  # bands of the features of partials; chosen
+SEPARATION_FACTORS = (5.0, 3.0, 2.0)  # per stage, the ratio that makes a bin harmonic or percussive; chosen
+HARMONIC_FRAMES = 11  # width of the median along time; chosen
+PERCUSSIVE_BINS = 15  # width of the median along frequency; chosen
+RANGE = 10 ** (-66 / 20)  # floor relative to the loudest sound nearby; hides dither and a codec's holes; chosen
+NEARBY_SECONDS = 3.0  # the window in which that loudest sound is found; chosen
+PARTIAL_DB = 9.0  # a partial stands this far above the median around it; chosen
+SURROUNDING_BINS = 31  # width of that median (160 Hz); chosen
+SIDE_FRAMES = 9  # features are averaged over this many frames before a frame, and after it; chosen
+CLOSE_FRAMES = 3  # a narrow average, centred on the frame; chosen
+WIDE_FRAMES = 25  # a wide average, centred on the frame; chosen
 
 
 def timbre_features(samples: np.ndarray) -> np.ndarray:

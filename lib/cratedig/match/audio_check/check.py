@@ -1,4 +1,4 @@
-"""The check of a result row against the audio: what to read, what it shows, and how much that weighs."""
+"""Checking a result row against the audio: the excerpts to read, the tests, and their evidence in nats."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from cratedig.match.audio_check.waveform import FULL, LOWER, Correlator
 __all__ = ["RATE", "AudioEvidence", "Claim", "compare", "is_confirmed", "nats", "spans"]
 
 # Fitted to the tails of 1,100 nominated pairs of unrelated records, and of 43 rows of covers and replays.
-WAVEFORM_CHANCE = 4.2  # about a third of those pass this
-WAVEFORM_PER_NAT = 1.15  # and each such step further leaves 1 / e of them
-SPECTRUM_CHANCE = 6.3  # standard deviations; about a third of the covers pass this, and few unrelated pairs
-SPECTRUM_PER_NAT = 0.32  # standard deviations
-CONFIRMING_NATS = 7.0  # chance reaches this about once in 1,100 pairs
+WAVEFORM_CHANCE = 4.2  # in the waveform tests' own nats; about a third of the unrelated pairs exceed it
+WAVEFORM_PER_NAT = 1.15  # each further step of this size is e times rarer by chance
+SPECTRUM_CHANCE = 6.3  # standard deviations; about a third of the covers exceed it, and few unrelated pairs
+SPECTRUM_PER_NAT = 0.32  # standard deviations; each further step of this size is e times rarer
+CONFIRMING_NATS = 7.0  # chance reaches this about once in 1,100 pairs; chosen
 
 
 class AudioEvidence(NamedTuple):
@@ -49,9 +49,9 @@ def compare(claim: Claim, query_excerpts: Sequence[np.ndarray], track_excerpts: 
 
 
 def nats(evidence: AudioEvidence) -> float:
-    """0 or more. A nominated pair that shares no audio, even a replay, reaches x about once in exp(x) or less.
+    """The evidence, 0 or more. A nominated pair without shared audio reaches x at most about once in exp(x).
 
-    That is measured as far as 7. A clear sample has hundreds.
+    That holds for replays too, and is measured up to 7. A clear sample scores hundreds.
     """
     waveform = max(evidence.waveform, evidence.full_band, evidence.slices)
     by_waveform = (waveform - WAVEFORM_CHANCE) / WAVEFORM_PER_NAT

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-RATE = 16000  # Hz; all audio here is mono float32
+RATE = 16000  # Hz; all audio here is mono float32; chosen
 
-MOST_WINDOWS = 3  # one play may lie under a voice, and the next in the clear
-SHORTEST_WINDOW_SECONDS = 4.0  # a faint sample goes on beyond the part that was found
-LONGEST_WINDOW_SECONDS = 6.0  # a longer play is cut into parts
-EDGE_SECONDS = 0.5  # a row's times are no better than this
-LONGEST_TRACK_SECONDS = 12.0  # the slices of a chopped sample are looked for in this much of the track
+MOST_WINDOWS = 3  # several, since one play may lie under a voice and the next in the clear; chosen
+SHORTEST_WINDOW_SECONDS = 4.0  # a faint sample often goes on beyond the part that was found; chosen
+LONGEST_WINDOW_SECONDS = 6.0  # a longer play is cut into parts; chosen
+EDGE_SECONDS = 0.5  # the error allowed in a row's times; chosen
+LONGEST_TRACK_SECONDS = 12.0  # the slices of a chopped sample are looked for in this much of the track; chosen
 
-STEP_SEMITONES = 1 / 30  # moves 7.5 kHz by 14 Hz, which a block of 32 ms or a window of 64 ms just tolerates
-REACH_STEPS = 9  # frames know the shift to a quarter of a semitone
-# The speeds that are tried, relative to that of an aligned track. The middle one is 1.
+STEP_SEMITONES = 1 / 30  # moves 7.5 kHz by 14 Hz, which a 32 ms block or 64 ms window just tolerates; chosen
+REACH_STEPS = 9  # either way; covers the quarter semitone by which a shift from frames may be off; chosen
+# The speeds that are tried, relative to that of an aligned track. The middle one is 1. Derived.
 SPEEDS = 2 ** (np.arange(-REACH_STEPS, REACH_STEPS + 1) * STEP_SEMITONES / 12)
 
 Span = tuple[float, float]
@@ -87,7 +87,7 @@ def _window(claim: Claim, play: float, middle: float, length: float) -> Window:
 
 
 def align(claim: Claim, window: Window, query: np.ndarray, track: np.ndarray) -> Aligned:
-    """From the window's two excerpts. The shift is rounded to a step, so that whole semitones are tried exactly."""
+    """Align the window's two excerpts. The shift is rounded to a step, so that whole semitones are tried exactly."""
     speed = 2 ** (round(claim.semitones / STEP_SEMITONES) * STEP_SEMITONES / 12)
     anchor = (window.track_anchor - window.track[0]) * RATE
     if claim.backwards:
@@ -98,10 +98,10 @@ def align(claim: Claim, window: Window, query: np.ndarray, track: np.ndarray) ->
 
 
 def resample(samples: np.ndarray, speed: float) -> np.ndarray:
-    """As a turntable plays the samples at this speed."""
+    """The samples as a turntable would play them at this speed."""
     return samples if speed == 1 else soxr.resample(samples, RATE * speed, RATE, "MQ")
 
 
 def _unit(samples: np.ndarray) -> np.ndarray:
-    """With a peak of 1, so that no later floor depends on a file's level."""
+    """Normalise to a peak of 1, so that no later floor depends on a file's level."""
     return samples.astype(np.float32) / np.float32(max(float(np.abs(samples).max(initial=0)), 1e-12))

@@ -9,12 +9,12 @@ from cratedig.match.audio_check.claim import RATE, SPEEDS, Aligned, Claim, Windo
 from cratedig.match.audio_check.spectrum import best_agreement
 from cratedig.match.audio_check.waveform import LOWER, Correlator, Path, whitened
 
-SHORTEST_SECONDS = 0.25  # an excerpt that a file's end cuts to less holds too few blocks for a path
-NATS_PER_DEVIATION = 3.0  # by chance, the waveform's statistic varies about this much more than the spectrum's
+SHORTEST_SECONDS = 0.25  # a shorter excerpt, cut off by a file's end, has too few blocks for a path; chosen
+NATS_PER_DEVIATION = 3.0  # weight of the spectrum test in ranking windows, as it varies less by chance; chosen
 
 
 class Look(NamedTuple):
-    """What the two tests that try every speed say of one window."""
+    """The results of the waveform and spectrum tests for one window, over all speeds."""
 
     window: Window
     white: Aligned
@@ -24,7 +24,7 @@ class Look(NamedTuple):
 
 
 def looks(claim: Claim, query_excerpts: Sequence[np.ndarray], track_excerpts: Sequence[np.ndarray]) -> list[Look]:
-    """The clearest first. Windows without sound are left out."""
+    """A look at each window that has sound, clearest first."""
     found = [
         _look(window, align(claim, window, query, track))
         for window, query, track in zip(windows(claim), query_excerpts, track_excerpts, strict=True)

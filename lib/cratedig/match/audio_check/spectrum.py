@@ -1,4 +1,4 @@
-"""Whether the grain of the two spectrograms agrees. It outlasts a phase vocoder, which the waveform does not.
+"""Whether the grain of the two spectrograms agrees. Unlike the waveform, it survives a phase vocoder.
 
 The grain is what is left of the magnitudes without the timbre and the held notes: the chance ripple of one take.
 """
@@ -10,18 +10,18 @@ from cratedig.compiled import kernel
 from cratedig.match.audio_check.claim import RATE, SPEEDS, Aligned
 from cratedig.match.audio_check.framing import spectra_at
 
-WINDOW = 1024  # samples: 64 ms
-HOP = WINDOW // 2  # samples between the query's frames
-FINER = 2  # the track has this many frames and bins for each of the query's
-LOW_HZ = 100.0  # below this lie the song's own kick and bass
-HIGH_HZ = 7400.0  # the resampler's filter begins above this
-TIMBRE_BINS = 9  # magnitudes are divided by their mean over 140 Hz
-HELD_FRAMES = 7  # and lose their mean over 0.2 s
-FLOOR = 3e-4  # of the mean magnitude; under this lies silence
-TEMPO_ERROR = 0.025  # the share by which a row's tempo may be wrong
-PIECE_FRAMES = 16  # a line begins and ends at multiples of 0.5 s
-LEAST_PIECES = 4  # a shorter line may be one sung note
-MOST_DEVIATIONS = 3.0  # for one frame, which may hold a drum hit that strangers share
+WINDOW = 1024  # samples (64 ms); chosen
+HOP = WINDOW // 2  # samples between the query's frames; chosen
+FINER = 2  # the track is oversampled by this factor in time and frequency; chosen
+LOW_HZ = 100.0  # the song's own kick and bass lie below this; chosen
+HIGH_HZ = 7400.0  # the resampler's filter begins above this; chosen
+TIMBRE_BINS = 9  # magnitudes are divided by their mean over this width (140 Hz); chosen
+HELD_FRAMES = 7  # their mean over this time (0.2 s) is then subtracted, to remove held notes; chosen
+FLOOR = 3e-4  # share of the mean magnitude below which a cell is silent; chosen
+TEMPO_ERROR = 0.025  # the share by which a row's tempo may be wrong; chosen
+PIECE_FRAMES = 16  # a line begins and ends at multiples of this (0.5 s); chosen
+LEAST_PIECES = 4  # per line, as a shorter one may be a single sung note; chosen
+MOST_DEVIATIONS = 3.0  # cap on one frame, which may hold a drum hit that unrelated tracks share; chosen
 
 
 def best_agreement(pair: Aligned) -> tuple[float, float]:
@@ -32,7 +32,7 @@ def best_agreement(pair: Aligned) -> tuple[float, float]:
     lengths = np.linalg.norm(track[FINER * bins], axis=0)  # of the frames, which the speed hardly changes
     track /= np.maximum(lengths, 1)
     sounding = max(1, np.count_nonzero(lengths > 1))
-    # Over the length of the query, two neighbouring slopes part by one of the track's frames at each end.
+    # Neighbouring slopes diverge by one track frame at each end of the query.
     reach = round(TEMPO_ERROR * FINER * len(query) / 2)
     slopes = FINER + np.arange(-reach, reach + 1) * 2 / len(query)
 
@@ -41,7 +41,7 @@ def best_agreement(pair: Aligned) -> tuple[float, float]:
         cells /= np.sqrt(np.einsum("ij,ij->i", cells, cells) / sounding + 1e-6)[:, None]
         return _best_line(cells.clip(max=MOST_DEVIATIONS), slopes), step
 
-    # One step from the true speed most of the band still agrees, so every second step finds the place.
+    # Most of the band still agrees one step from the true speed, so try every second step first.
     rough = max(map(agreement, range(1, len(SPEEDS), 2)))
     deviations, step = max(rough, agreement(rough[1] - 1), agreement(rough[1] + 1))
     return deviations, float(SPEEDS[step])

@@ -11,14 +11,14 @@ from cratedig.match.audio_check.clearest import looks
 from cratedig.match.audio_check.framing import overlap_add, power, spectra_at
 from cratedig.match.audio_check.waveform import LOWER, Correlator, Path
 
-DELAYS = np.arange(-10, 10.01, 1 / 8)  # samples; a path is right to a lag or two, and cancelling needs a fraction
-PHASE_BINS = 31  # the phase of an equaliser is about constant over 240 Hz
-WINDOW = 1024  # samples: 64 ms
-HOP = WINDOW // 4  # samples
-FILTER_BINS = 3  # the filter has a gain and a phase for every 47 Hz
-GAIN_CELLS = (5, 65)  # frames and bins; a compressor or a filter sweep is followed in steps of 80 ms and 1 kHz
-MOST_GAIN = 2.0  # times the filter's own
-ROUNDS = 3  # of each alternating fit
+DELAYS = np.arange(-10, 10.01, 1 / 8)  # samples; cancelling needs finer offsets than a path gives; chosen
+PHASE_BINS = 31  # an equaliser's phase is about constant over this width (240 Hz); chosen
+WINDOW = 1024  # samples (64 ms); chosen
+HOP = WINDOW // 4  # samples; chosen
+FILTER_BINS = 3  # the filter has a gain and a phase for each stretch of this width (47 Hz); chosen
+GAIN_CELLS = (5, 65)  # frames and bins (80 ms, 1 kHz) of the gains that follow a compressor or a sweep; chosen
+MOST_GAIN = 2.0  # cap on those gains, relative to the filter; chosen
+ROUNDS = 3  # iterations of each alternating fit; chosen
 
 
 class Subtraction(NamedTuple):

@@ -1,7 +1,7 @@
 """Whether the query holds a linear copy of the track, which no replay does.
 
 Each short block of the whitened query is correlated with the whitened track. A copy peaks at the same lag block after
-block. A path through the blocks adds up the log odds of those peaks. It may drift, as tape and vinyl do, and at a price
+block. A path through the blocks adds up the log odds of those peaks. It may drift, as tape and vinyl do, and at a cost
 it may jump, as a chopped sample does and as most time stretchers do between their grains.
 """
 
@@ -17,18 +17,20 @@ from cratedig.match.audio_check.claim import RATE, Aligned
 from cratedig.match.audio_check.framing import frames_at
 from cratedig.match.audio_check.whitening import whiten
 
-LOW_HZ = 100.0  # below this lie the song's own kick and bass
-SEGMENT = 10240  # samples of the track that a block meets in one transform: 0.29 s to either side
-BLOCK_PADDING = 8  # a block's spectrum is this fine, so that the nearest bin will do for another speed
-BLOCKS_AT_ONCE = 8  # keeps the transforms in the processor's cache
+LOW_HZ = 100.0  # the song's own kick and bass lie below this; chosen
+SEGMENT = 10240  # samples of the track that a block is correlated with at once (lags of ±0.29 s); chosen
+BLOCK_PADDING = 8  # zero-padding factor, so that the nearest bin serves for another speed; chosen
+BLOCKS_AT_ONCE = 8  # keeps the transforms in the processor's cache; chosen
 
-# By chance a lag's relative power is exponential with mean 1. These make it about the log odds of a faint copy.
-NATS_PER_POWER = 0.7
-BLOCK_NATS = 1.8  # the price of each block on a path
-MOST_NATS = 15.0  # for one block; a copy is shown by many
-DRIFT_NATS = 0.5  # the price of moving by one lag
-JUMP_NATS_PER_LOG = 0.9  # the price of a jump, for each unit of the logarithm of the lags that it may land on
-HIT_SECONDS = 0.25  # a path's best stretch of this length is not counted: strangers share a drum hit or a sung vowel
+# By chance, a lag's relative power is exponential with mean 1. The next two turn it into roughly the log odds of a
+# faint copy.
+NATS_PER_POWER = 0.7  # nats per unit of relative power; chosen
+BLOCK_NATS = 1.8  # subtracted for each block on a path; chosen
+
+MOST_NATS = 15.0  # cap on one block, so that a copy needs many; chosen
+DRIFT_NATS = 0.5  # cost of moving by one lag; chosen
+JUMP_NATS_PER_LOG = 0.9  # a jump costs this × ln(the number of lags that it may land on); chosen
+HIT_SECONDS = 0.25  # a path's best stretch of this length is left out: it may be a stock hit or a vowel; chosen
 
 
 class Band(NamedTuple):
@@ -39,8 +41,8 @@ class Band(NamedTuple):
     lag: int  # samples between lags
 
 
-LOWER = Band(high_hz=3600.0, block=1024, lag=4)
-FULL = Band(high_hz=7500.0, block=512, lag=2)
+LOWER = Band(high_hz=3600.0, block=1024, lag=4)  # the band in which every speed is tried; chosen
+FULL = Band(high_hz=7500.0, block=512, lag=2)  # the band in which drums are clearest; chosen
 
 
 class Path(NamedTuple):
@@ -77,7 +79,7 @@ class Correlator:
         self._firsts = np.broadcast_to(firsts[:, 0], len(blocks))  # the track's sample at each block's first lag
 
     def best_path(self, speeds: Iterable[float]) -> Path:
-        """Of all paths, with the track played so many times faster."""
+        """The best path at any of these speeds of the track."""
         trials = ((self._totals(speed), speed) for speed in speeds)
         totals, speed = max(trials, key=lambda trial: trial[0].max())
         lags, heights = _traced(totals, self._advances(speed), _jump_nats(totals.shape[1]))
@@ -133,7 +135,7 @@ def _accumulate(rows: np.ndarray, advances: np.ndarray, jump_nats: float) -> Non
         for lag in range(count):
             total += row[lag]
             squares += row[lag] * row[lag]
-        # For noise this unit is the mean power. It ignores silence, and grows where a held note peaks at many lags.
+        # Normalise by the mean power, or by more where silence or a held note makes the lags uneven.
         scale = np.float32(NATS_PER_POWER / max(total / count, squares / (2 * total)))
         fresh = np.float32(max(0.0, best[0] - jump_nats))
         for lag in range(count):

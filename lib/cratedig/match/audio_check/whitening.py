@@ -5,16 +5,16 @@ from scipy.ndimage import uniform_filter1d
 
 from cratedig.match.audio_check.framing import overlap_add, power, spectra_at
 
-WINDOW = 2048  # samples; 128 ms parts the partials of a chord, which shorter windows leave to agree by chance
-HOP = WINDOW // 4  # samples
-DITHER = 3e-4  # of the level; fills empty bands, or the few full ones would be turned up and agree by chance
-MASK_SHARE = 0.03  # of the power nearby; this hides the skirts of a pure note, which any note of that pitch shares
-MASK_BINS = 33  # nearby is 260 Hz
-USUAL_BINS = 15  # a bin's usual power is a mean over 117 Hz
-DUCKING_KNEE = 0.3  # of the usual power; all quieter cells count alike
-DUCKING_EXPONENT = 0.35  # a cell 20 dB above its usual power is turned down by 7 dB
-ENVELOPE_SAMPLES = 160  # 10 ms, or any two drum hits would agree
-ENVELOPE_FLOOR = 0.1  # of the mean power
+WINDOW = 2048  # samples (128 ms); resolves a chord's partials, which would otherwise agree by chance; chosen
+HOP = WINDOW // 4  # samples; chosen
+DITHER = 3e-4  # share of the RMS level; fills empty bands, or the few full ones would agree by chance; chosen
+MASK_SHARE = 0.03  # noise as a share of nearby power; hides a pure note's skirts, which are not unique; chosen
+MASK_BINS = 33  # the width of "nearby" (260 Hz); chosen
+USUAL_BINS = 15  # a bin's usual power is a mean over this width (117 Hz); chosen
+DUCKING_KNEE = 0.3  # share of the usual power below which cells get about the same gain; chosen
+DUCKING_EXPONENT = 0.35  # turns a cell 20 dB above its usual power down by 7 dB; chosen
+ENVELOPE_SAMPLES = 160  # the envelope is flattened over 10 ms, or any two drum hits would agree; chosen
+ENVELOPE_FLOOR = 0.1  # share of the mean power that is added to the envelope; chosen
 
 
 def whiten(samples: np.ndarray, *, song: bool) -> np.ndarray:

@@ -24,31 +24,31 @@ class _Check(NamedTuple):
     near_seconds: float
 
 
-# On a loud, dense master a voice displaces only the weaker peaks.
-ALL_PEAKS, STRONG_PEAKS = _Check(ranks=70, near_seconds=0.06), _Check(ranks=28, near_seconds=0.15)
+# For local differences: on a loud master a voice displaces only weak peaks; chosen.
+ALL_PEAKS = _Check(ranks=70, near_seconds=0.06)
+STRONG_PEAKS = _Check(ranks=28, near_seconds=0.15)  # for the overall likeness; chosen
 
 
 class _Change(NamedTuple):
-    lost_share: float  # of the peaks that would have been found
-    margin: float  # the usual share of missing peaks is raised by this factor, and to at least the next
-    least_missing: float
+    lost_share: float  # share of the otherwise found peaks that the change removes
+    margin: float  # safety factor on the pair's usual share of missing peaks
+    least_missing: float  # lower bound on that share
     nats: float  # the evidence that lossy copies seldom reach, down to 32 kbit/s
 
 
-REPLACED = _Change(lost_share=0.88, margin=2.0, least_missing=0.03, nats=14.0)
-OVERLAID = _Change(lost_share=0.3, margin=1.3, least_missing=0.01, nats=15.0)
-# Once a copy is known to be altered, this share of the evidence shows another place.
-FURTHER_SHARE = 0.7
-# A click has peaks at any frequency, so the evidence of one instant is capped.
-INSTANT_SECONDS, INSTANT_NATS = 0.05, 4.0
-# Encoders fade in, and a cut is a click.
-EDGE_SECONDS = 0.35
-# One copy has a dropout if the other is loud for this many frames on either side.
-DROPOUT_REACH = 2
-WAKE_SECONDS, JOINED_SECONDS = 1.0, 0.6
-# Shares of each other's stronger peaks that two copies miss. Another song 14 dB down takes about 0.2.
-MOST_MISSING_IN_A_COPY = 0.15  # fitted: codecs at 32 kbit/s take up to 0.09
-MOST_MISSING_IF_CLOSE = 0.06  # fitted: moving the frames by half a hop takes up to 0.055
+REPLACED = _Change(lost_share=0.88, margin=2.0, least_missing=0.03, nats=14.0)  # a bleep or muted word; chosen
+OVERLAID = _Change(lost_share=0.3, margin=1.3, least_missing=0.01, nats=15.0)  # a tag spoken over music; chosen
+FURTHER_SHARE = 0.7  # once one difference is sure, others need only this share of `nats`; chosen
+INSTANT_SECONDS = 0.05  # evidence is summed in bins of this length; chosen
+INSTANT_NATS = 4.0  # cap on one bin, since a click has peaks at every frequency; chosen
+EDGE_SECONDS = 0.35  # ignored at each end, since encoders fade in and a cut clicks; chosen
+DROPOUT_REACH = 2  # frames on either side for which the other copy must be loud, to call a dropout; chosen
+WAKE_SECONDS = 1.0  # a gap or a cut disturbs the ranks of peaks this far to either side; chosen
+JOINED_SECONDS = 0.6  # differences closer than this are reported as one; chosen
+
+# Limits on the share of one copy's strong peaks that the other lacks. Another song mixed in at −14 dB removes 0.2.
+MOST_MISSING_IN_A_COPY = 0.15  # codecs at 32 kbit/s remove up to 0.09; fitted
+MOST_MISSING_IF_CLOSE = 0.06  # moving the frames by half a hop removes up to 0.055; fitted
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Copy:
 
 
 def find_differences(one: Copy, other: Copy, start: float, end: float) -> list[Span]:
-    """In order of time, between these seconds of the clock that both are on."""
+    """The spans in which the copies differ, in order, from `start` to `end` seconds of their common clock."""
     start, end = start + EDGE_SECONDS, end - EDGE_SECONDS
     if end <= start:
         return []
@@ -98,7 +98,7 @@ class Likeness(IntEnum):
 
 
 def likeness(one: Copy, other: Copy, spans: list[Span]) -> Likeness:
-    """Over these spans of the clock that both are on."""
+    """How alike the copies are over these spans of their common clock."""
     worst = Likeness.CLOSE
     for ours, theirs in ((one, other), (other, one)):
         missing = np.concatenate([_missing(ours, theirs, *span, STRONG_PEAKS)[1] for span in spans])
@@ -142,7 +142,7 @@ def _evidence(peaks: Peaks, missing: np.ndarray, start: float, end: float, chang
 
 
 def _runs(gains: np.ndarray, start: float) -> Iterator[tuple[float, Span]]:
-    """The runs of instants whose gains add up to FURTHER_SHARE, after their sums."""
+    """The sum and the span of each run of instants whose gains add up to FURTHER_SHARE or more."""
     waiting = [(0, len(gains))]
     while waiting:
         low, high = waiting.pop()

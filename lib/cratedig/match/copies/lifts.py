@@ -19,15 +19,16 @@ from cratedig.match.copies.speed import Speed
 from cratedig.match.reuse.describe.peak_passages import Passage
 
 UNCOVERED, FOREIGN, EXPLAINED = range(3)  # a peak lies outside the plays, or the track lacks it, or has it
-LEAST_OWN_SHARE = 0.2  # of the peaks that two songs share; fitted: two songs on one break have up to 0.15
-SHARE_PER_SEMITONE = 0.04  # fitted: repitching both alike gives them peaks that the source lacks
-FEWEST_OWN_PEAKS = 20  # chosen: a few peaks agree by chance
-HEARD_PEAKS = 9  # chosen: about a second of a track's strong peaks
-HEARD_SHARE = 0.45  # of those; fitted: chance finds up to 0.3
+# A lift needs this share of the shared peaks to be absent from the source. Two songs on one break reach 0.15; fitted.
+LEAST_OWN_SHARE = 0.2
+SHARE_PER_SEMITONE = 0.04  # added to that, as repitching both alike creates peaks that the source lacks; fitted
+FEWEST_OWN_PEAKS = 20  # a lift needs this many such peaks, since a few agree by chance; chosen
+HEARD_PEAKS = 9  # strong peaks (about a second) over which the track is judged to be heard; chosen
+HEARD_SHARE = 0.45  # share of those that the query must have; chance gives up to 0.3; fitted
 
 
 def pack_reach(query: Peaks, track: Peaks, passage: Passage) -> bytes:
-    """For each of the query's peaks, whether the passage could be its cause. It errs toward saying so.
+    """UNCOVERED, FOREIGN or EXPLAINED for each of the query's peaks, compressed. It errs toward EXPLAINED.
 
     A peak is covered only where the track is heard in step, which leaves out chopped and dropped-out moments.
     """
@@ -49,10 +50,11 @@ def pack_reach(query: Peaks, track: Peaks, passage: Passage) -> bytes:
 
 
 def is_lifted(hits: bytes, reaches: Iterable[bytes], semitones: float) -> bool:
-    """From the places of a song's peaks that another song accounts for, and the reach of each source of both.
+    """Whether a song shares more peaks with another than their common sources explain.
 
-    Both change a source's pitch or speed by at least `semitones`. Only the moments at which a source was heard count,
-    since a pass of it may have gone unnoticed.
+    `hits` are the indices of the shared peaks, and `reaches` holds `pack_reach` of each source. Both songs change a
+    source's pitch or speed by at least `semitones`. Only the moments at which a source was heard count, since a pass of
+    it may have gone unnoticed.
     """
     places = np.frombuffer(hits, "<i4")
     states = np.zeros(len(places), np.uint8)

@@ -6,10 +6,9 @@ import numpy as np
 
 from cratedig.compiled import kernel
 
-# How far a lossy codec moves a peak. A held note's maximum wanders most.
-NEAR_SECONDS, NEAR_HZ = 0.04, 2.5
-# A turntable's wow moves a high peak by more than that.
-WOW_SHARE = 0.0015
+NEAR_SECONDS = 0.04  # how far a lossy codec moves a peak in time, most of all on a held note; chosen
+NEAR_HZ = 2.5  # how far it moves a peak in frequency; chosen
+WOW_SHARE = 0.0015  # relative frequency error from a turntable's wow, which is wider for high peaks; chosen
 
 
 class Tolerance(NamedTuple):

@@ -8,8 +8,8 @@ from cratedig.match.copies.relationship import SAME_SECONDS, Kind, Relationship
 SAME_MUSIC = "same music"  # all that peaks can show; quality.py makes it EXACT_COPY if the profiles agree too
 EXACT_COPY = "exact copy"
 NOT_COMPARED = "channels and bandwidth were not compared"
-MOST_SPANS = 12
-RESAMPLED_SEMITONES = 0.1  # chosen: a pitch this near what the speed gives needs no mention
+MOST_SPANS = 12  # listed in a note; the rest are only counted; chosen
+RESAMPLED_SEMITONES = 0.1  # a shift this close to that of resampling is not mentioned; chosen
 
 
 def describe(relationship: Relationship) -> str:

@@ -17,25 +17,32 @@ from cratedig.features.peaks import TICK_SECONDS, Peaks, hertz_of
 from cratedig.match.copies.nearby import NEAR_SECONDS, Tolerance, are_found
 from cratedig.match.copies.speed import LANDMARKS, Speed, equal_keys
 
-STRONG_RANKS = 5
-# A copy off the radio has no bass. Only the peaks within so many semitones of the other's band are asked for.
-STRAY_SHARE, BAND_MARGIN = 0.02, 1.0
-VOTE_TICKS = 4
-# One offset is tried for each cut of an edit, and some for the bars that a song repeats.
-OFFSETS_AT_ONCE = 24  # chosen
-GOOD_SHARE = 0.5  # chosen: if so many of them gave a stretch, the edit may have more cuts, and as many again are tried
-# Copies have over 0.85 of each other's strong peaks, a track under as loud a one about 0.4, and strangers under 0.1.
-BREAK_EVEN = 0.5
-LEAST_AGREEMENT = 0.75
+STRONG_RANKS = 5  # peaks under this rank are looked for in the other track; chosen
+
+# A copy off the radio has no bass, so only peaks within the other track's range of pitch are looked for.
+STRAY_SHARE = 0.02  # share of the peaks at each end that the range leaves out; chosen
+BAND_MARGIN = 1.0  # semitones added to each end of the range; chosen
+
+VOTE_TICKS = 4  # votes within ± this of an offset are summed; chosen
+OFFSETS_AT_ONCE = 24  # tried per round: one for each cut of an edit, and some for repeated bars; chosen
+GOOD_SHARE = 0.5  # another round follows if this share of the offsets tried gave a stretch; chosen
+
+# Agreement is the share of strong peaks found: over 0.85 for copies, about 0.4 for a track under an equally loud one,
+# and under 0.1 for unrelated tracks.
+BREAK_EVEN = 0.5  # a stretch grows while its agreement is above this; chosen
+LEAST_AGREEMENT = 0.75  # a stretch needs this agreement in both directions; chosen
+
 # At a far speed the analysis window covers other sound, and stretching and reverb smear it, so peaks move further.
-FAR_TOLERANCE = Tolerance(seconds=0.15, hertz=3.0)  # fitted: copies then agree on over 0.7, and strangers under 0.45
-FAR_AGREEMENT = 0.7  # fitted
-# The faster copy has fewer peaks, so a larger share of them is found in the slower one than the other way round.
-LEAD_PER_OCTAVE = 0.11  # of tempo; fitted
-MOST_LEAD = 0.1  # beyond that; fitted: parts that are 6 dB under the music add 0.1 to 0.25
-FEWEST_PEAKS = 12  # of both tracks together: about a second
-SHORTEST_SECONDS = 3.0  # two songs may share a drum hit or a stab; a short track needs only half of its length
-SNAP_SECONDS = 3.0  # a fade or silence this near an end has no peaks to go by
+FAR_TOLERANCE = Tolerance(seconds=0.15, hertz=3.0)  # copies then agree over 0.7, unrelated under 0.45; fitted
+FAR_AGREEMENT = 0.7  # replaces LEAST_AGREEMENT at a far speed; fitted
+
+# The faster copy has fewer peaks, so its agreement with the slower one is higher than the reverse: that is its lead.
+LEAD_PER_OCTAVE = 0.11  # expected lead per octave of tempo; fitted
+MOST_LEAD = 0.1  # a further lead shows added parts; those 6 dB under the music give 0.1 to 0.25; fitted
+
+FEWEST_PEAKS = 12  # a stretch needs this many, of both tracks together (about a second); chosen
+SHORTEST_SECONDS = 3.0  # least shared stretch, as songs may share a stab; or half of a shorter track; chosen
+SNAP_SECONDS = 3.0  # a stretch this close to an end is extended to it, as a fade has no peaks; chosen
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Shared:
 def find_shared(
     query: Peaks, track: Peaks, query_seconds: float, track_seconds: float, speed: Speed | None = None
 ) -> list[Shared]:
-    """In the query's order. No moment of either track is in two of them. `speed` has been applied to the track."""
+    """The shared stretches, in the query's order and disjoint in both. `speed` has been applied to the track."""
     near, agreement = (
         (far_tolerance(speed), FAR_AGREEMENT) if speed and speed.is_far else (Tolerance(), LEAST_AGREEMENT)
     )
@@ -124,7 +131,7 @@ class _Trial:
         self.is_ours, self.agreement = order < len(forth), agreement
 
     def best_run(self, taken: list[Shared], shortest: float) -> tuple[float, Shared] | None:
-        """The best stretch that avoids those taken, after its score. One that spans too much damage is cut shorter."""
+        """The score and the best stretch that avoids those taken. One that spans too much damage is cut shorter."""
         return self._best_run(taken, shortest, BREAK_EVEN) or self._best_run(taken, shortest, self.agreement)
 
     def _best_run(self, taken: list[Shared], shortest: float, break_even: float) -> tuple[float, Shared] | None:

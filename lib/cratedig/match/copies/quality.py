@@ -10,20 +10,20 @@ from cratedig.audio.profile import BAND_HZ, RANGE_DB, unpack_profile
 from cratedig.features.levels import QUIET_DB
 from cratedig.match.copies.notes import EXACT_COPY, NOT_COMPARED, SAME_MUSIC
 
-ONE_SIDED = 0.98  # derived: the balance when one channel is 20 dB under the other
-CENTRED = 0.001  # fitted: a codec moves the balance of a mono recording by less
-MONO_WIDTH = 0.01  # derived: left minus right is 40 dB under the whole
+ONE_SIDED = 0.98  # the balance when one channel is 20 dB under the other; derived
+CENTRED = 0.001  # a codec moves the balance of a mono recording by less; fitted
+MONO_WIDTH = 0.01  # the width when left minus right is 40 dB under the whole; derived
 INVERTED_WIDTH = 0.87  # derived from audio.mixing.INVERTED_SO_FAR
-FLOOR_DB = -75.0  # fitted: under the strongest band. Music at 20 kHz is mostly above this, and dither below.
-CLIFF_DB = 20.0  # chosen: a low-pass filter falls this far, and for good, within CLIFF_BANDS
-CLIFF_BANDS = 4  # chosen: 1 kHz
-LOWEST_CLIFF_BAND = 10  # chosen: under 2.5 kHz, music itself can fall as steeply
-LOST_DB = 10.0  # chosen: one copy lacks a band that is this much weaker in it
-HIGHEST_USEFUL_HZ = 24_000.0  # chosen: more bandwidth than this only breaks a tie
-SAME_LENGTH_SECONDS = 2  # derived: each end of the sound is known to a second
-TONE_EDGES_HZ = (0, 250, 500, 1000, 2000, 4000, 8000)  # octaves
-HIGHEST_TONE_HZ = 16_000.0
-FAINTEST_TONE_DB = -50.0  # chosen: codecs are careless with a weaker octave
+FLOOR_DB = -75.0  # relative to the strongest band; music at 20 kHz is mostly above it, dither below; fitted
+CLIFF_DB = 20.0  # a low-pass filter falls this far within CLIFF_BANDS, and stays down; chosen
+CLIFF_BANDS = 4  # 1 kHz; chosen
+LOWEST_CLIFF_BAND = 10  # 2.5 kHz; below it, music itself can fall as steeply; chosen
+LOST_DB = 10.0  # a copy lacks a band that is this much weaker in it; chosen
+HIGHEST_USEFUL_HZ = 24_000.0  # more bandwidth than this only breaks a tie; chosen
+SAME_LENGTH_SECONDS = 2  # each end of the sound is known to a second; derived
+TONE_EDGES_HZ = (0, 250, 500, 1000, 2000, 4000, 8000)  # the octaves in which tone is compared; chosen
+HIGHEST_TONE_HZ = 16_000.0  # upper edge of the last octave; chosen
+FAINTEST_TONE_DB = -50.0  # a weaker octave is not compared, since codecs distort it; chosen
 
 
 class _Limits(NamedTuple):
@@ -40,7 +40,7 @@ BALANCE = _Limits(mean=0.02, most=0.15)
 WIDTH = _Limits(mean=0.025, most=0.15)
 LOUDNESS_DB = _Limits(mean=0.7, most=3.5)
 TONE_DB = _Limits(mean=1.5, most=3.0)
-WIDER = 1.25  # fitted: the ratio of widths that a good codec stays under, which matters in narrow stereo
+WIDER = 1.25  # a good codec changes the width by a smaller ratio, even in narrow stereo; fitted
 
 
 class Layout(StrEnum):
@@ -53,9 +53,9 @@ class Layout(StrEnum):
     STEREO = "is stereo"
 
 
-# What a layout keeps of a stereo recording; chosen. A dead channel may have held half of the music.
+# The share of a stereo recording that each layout keeps; chosen. A dead channel may have held half of the music.
 KEPT = {Layout.LEFT_DEAD: 0.4, Layout.RIGHT_DEAD: 0.4, Layout.MONO: 0.7, Layout.INVERTED: 0.9, Layout.STEREO: 1.0}
-FURTHER_CHANNEL = 0.05  # chosen: what each channel beyond two adds
+FURTHER_CHANNEL = 0.05  # added to that share for each channel beyond two; chosen
 
 
 class Quality:
@@ -87,7 +87,7 @@ class Quality:
 
     @property
     def fidelity(self) -> float:
-        """How much of each second it keeps, for choosing among copies: a quarter of the bandwidth counts as half."""
+        """A figure of merit for choosing among copies: the layout's share × √bandwidth."""
         channels = KEPT[self.layout] + FURTHER_CHANNEL * max(0, self.profile.channels - 2)
         return float(channels * np.sqrt(min(self.bands * BAND_HZ, HIGHEST_USEFUL_HZ)))
 
@@ -118,7 +118,7 @@ def compare_quality(note: str, ours: Quality | None, theirs: Quality | None, *, 
 
 
 def _bandwidth(spectrum: np.ndarray) -> int:
-    """In bands. It ends at the first cliff, since clipping and codecs leave noise above that."""
+    """The bandwidth in bands. It ends at the first cliff, since clipping and codecs leave noise above that."""
     highest_beyond = np.maximum.accumulate(spectrum[::-1])[::-1]
     falls = spectrum[:-CLIFF_BANDS] - highest_beyond[CLIFF_BANDS:]
     cliffs = np.flatnonzero(falls[LOWEST_CLIFF_BAND:] >= CLIFF_DB) + LOWEST_CLIFF_BAND
@@ -127,7 +127,7 @@ def _bandwidth(spectrum: np.ndarray) -> int:
 
 
 def _differ_in_bandwidth(one: Quality, other: Quality) -> bool:
-    """Where music fades out near FLOOR_DB, two equal copies may cross it far apart. So the bands must be lost."""
+    """Whether one lacks bands that the other has. Equal copies may cross FLOOR_DB far apart, so levels decide."""
     narrow, wide = sorted((one, other), key=lambda quality: quality.bands)
     between = slice(narrow.bands, wide.bands)
     present, rest = wide.profile.spectrum[between], _padded(narrow.profile.spectrum, wide.bands)[between]
@@ -170,5 +170,5 @@ def _tone_change(one: Quality, other: Quality) -> np.ndarray:
 
 
 def _centred(decibels: np.ndarray) -> np.ndarray:
-    """Gain loses nothing, and is no difference."""
+    """Remove the median, since a change of gain is not a difference."""
     return decibels - np.median(decibels) if len(decibels) else decibels

@@ -36,15 +36,13 @@ from cratedig.match.copies.silence import find_sound, muted_in_pauses, sounding_
 from cratedig.match.copies.speed import Speed, find_speeds
 from cratedig.settings.versions import DuplicateSettings
 
-SAME_SECONDS = 0.15  # encoders pad a file by up to this much
-# Stretches are one if their offsets differ by no more than a tape's drift, and no more than this lies between them.
-DRIFT_SECONDS, LONGEST_DIFFERENCE_SECONDS = 0.08, 20.0
-# An edit, or a song within an album or a mix, shares this much of itself. A shorter recording than this that plays
-# whole in another is a sample: a loop, a break or a jingle.
-MOST_OF_SHORTER, SHORTEST_SONG_SECONDS = 0.75, 15.0
-# A single that is cut from all over a long version keeps at least this share of it.
-SHORTEST_EDIT_SHARE = 0.2
-UNCUT_SHARE = 0.9  # of the shorter one: if this plays in one piece it is held whole, whatever else of it is quoted
+SAME_SECONDS = 0.15  # lengths this close are equal, since encoders pad a file by up to this; chosen
+DRIFT_SECONDS = 0.08  # stretches whose offsets are this close have no cut between them, only tape drift; chosen
+LONGEST_DIFFERENCE_SECONDS = 20.0  # a longer gap between such stretches is a cut, not a difference; chosen
+MOST_OF_SHORTER = 0.75  # share of the shorter recording that an edit, or a song within a mix, must match; chosen
+SHORTEST_SONG_SECONDS = 15.0  # a shorter recording within another is a sample: a loop, break or jingle; chosen
+SHORTEST_EDIT_SHARE = 0.2  # an edit keeps at least this share of the long version; chosen
+UNCUT_SHARE = 0.9  # if this share of the shorter one plays in one piece, it is contained, not edited; chosen
 
 
 class Kind(StrEnum):
@@ -87,8 +85,8 @@ class Relationship:
     likeness: Likeness
     shared_seconds: float  # of the query's sound, less what differs
     overlap: float  # the share of the longer one's sound that both have
-    longer_seconds: float  # by how much the track's sound is, at the query's speed
-    more_silence: float = 0.0  # the seconds that the track has, likewise
+    longer_seconds: float  # by how much the track's sound is longer, at the query's speed
+    more_silence: float = 0.0  # how many more seconds of silence the track has, at the query's speed
 
     @property
     def is_plain_copy(self) -> bool:
@@ -101,7 +99,7 @@ class _Extent(NamedTuple):
 
     whole: float
     shared: float
-    outside: float  # of the parts in which the two run side by side
+    outside: float  # outside the parts in which the two run side by side
 
     @property
     def share(self) -> float:
@@ -184,7 +182,7 @@ def _with_ends(
 
 
 def _unbroken(pieces: list[Shared]) -> list[list[Shared]]:
-    """The pieces between one cut and the next. Each reaches the following one, and so holds what parted them."""
+    """The pieces, grouped between cuts. Within a group, each is extended over the gap to the next."""
     parts = [pieces[:1]]
     for piece in pieces[1:]:
         last = parts[-1][-1]
@@ -204,7 +202,7 @@ def _stretch(part: list[Shared], tempo: float) -> Stretch:
 
 
 def _differences(parts: list[list[Shared]], ours: Copy, theirs: Copy, lengths: tuple[float, float]) -> list[Span]:
-    """Those within the parts, but for the wake of a cut: peaks are ranked among what follows and precedes them."""
+    """The differences within the parts, except beside a cut, which changes the ranks of the peaks around it."""
     found: list[Span] = []
     for part in parts:
         start, end = part[0].query_start, part[-1].query_end
@@ -262,7 +260,7 @@ def _runs(part: list[Shared], spans: list[Span]) -> list[list[Shared]]:
 
 
 def _likeness(same: list[Shared], ours: Copy, theirs: Copy) -> Likeness:
-    """At the offset of the longest piece."""
+    """The likeness of the pieces that have the longest piece's offset."""
     offset = max(same, key=lambda piece: piece.seconds).offset
     spans = [(piece.query_start, piece.query_end) for piece in same if piece.offset == offset]
     return likeness(ours, theirs.earlier_by(offset), spans)

@@ -10,7 +10,7 @@ from cratedig.features.spectrogram import FRAME_SECONDS
 from cratedig.match.copies.differences import Copy, Span
 from cratedig.match.copies.overlap import STRONG_RANKS
 
-LONGEST_REST_SECONDS = 3.0  # chosen: a shorter pause is part of the music
+LONGEST_REST_SECONDS = 3.0  # a shorter pause is part of the music; chosen
 
 
 def find_sound(copy: Copy) -> np.ndarray:
@@ -26,12 +26,12 @@ def find_sound(copy: Copy) -> np.ndarray:
 
 
 def sounding_seconds(sound: np.ndarray, within: Iterable[Span] = ((-np.inf, np.inf),)) -> float:
-    """Of spans that do not overlap."""
+    """The seconds of sound within these spans, which must not overlap."""
     return float(sum(np.diff(np.clip(sound, start, end)).sum() for start, end in within))
 
 
 def muted_in_pauses(peaks: Peaks, sound: np.ndarray) -> Peaks:
-    """With no strong peak in a long pause, so that dither and hiss are not looked for in another copy."""
+    """The peaks, with those in long pauses demoted, so that dither and hiss are not looked for in another copy."""
     edges = np.ravel(sound + np.array([-1, 1]) * LONGEST_REST_SECONDS / 3)
     has_sound = np.searchsorted(edges, peaks.seconds) % 2 == 1
     return Peaks(peaks.seconds, peaks.semitones, np.where(has_sound, peaks.rank, np.maximum(peaks.rank, STRONG_RANKS)))

@@ -8,13 +8,15 @@ import numpy as np
 from cratedig.features.gridhash import LONGEST_GAP_SECONDS, SALIENT_RANK, SHORTEST_GAP_SECONDS, combine
 from cratedig.features.peaks import Peaks
 
-VALUES = 256
-FOLLOWERS = 8
-# A change of 3% moves a peak by half a semitone, and so seldom out of its anchor's band.
-ANCHOR_SEMITONES, INTERVAL_SEMITONES, GAP_SECONDS = 3.0, 0.2, 1.2
-# A sound with fewer salient peaks than this is sketched by the pitches of its strongest few.
-FEWEST_SALIENT, HIT_PEAKS, HIT_SEMITONES = 12, 24, 0.2
-BATCH = 512  # elements × VALUES stay in the processor's cache
+VALUES = 256  # MinHash values in a sketch; chosen
+FOLLOWERS = 8  # peaks after each anchor; every two of them make an element; chosen
+ANCHOR_SEMITONES = 3.0  # bin of the anchor's pitch; a 3% change of speed seldom moves it to another; chosen
+INTERVAL_SEMITONES = 0.2  # bin of the interval to a follower; chosen
+GAP_SECONDS = 1.2  # bin of the delay to a follower; chosen
+FEWEST_SALIENT = 12  # a sound with fewer salient peaks is a single hit, and is sketched by pitches alone; chosen
+HIT_PEAKS = 24  # the strongest peaks of such a hit that are used; chosen
+HIT_SEMITONES = 0.2  # bin of their pitches; chosen
+BATCH = 512  # elements hashed at once, so that BATCH × VALUES stay in the processor's cache; chosen
 
 
 def sketch(peaks: Peaks) -> np.ndarray:

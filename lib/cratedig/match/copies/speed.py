@@ -9,39 +9,40 @@ from cratedig.features.hashes import STEPS_PER_SEMITONE, Triplets, find_triplets
 from cratedig.features.peaks import TICK_SECONDS, Peaks
 from cratedig.settings.matching import FingerprintSettings
 
-# Transfers differ by no more than this in pitch and in speed. It is 4.7%, and so covers film at 25 frames a second.
-WIDEST_SEMITONES = 0.8
-FURTHEST_SEMITONES = 12.5  # chosen: a copy that was changed on purpose plays at half to twice the speed and pitch
-DENSE_LANDMARKS = FingerprintSettings(anchor_ranks=10, partners=4)  # few landmarks survive a large change, or reverb
-HOUGH_VOTES = 2000  # chosen to bound the time
-HOUGH_TEMPOS = 1200  # chosen: steps of 0.12%
-HOUGH_SECONDS = 0.08  # chosen: the narrowest bin of offsets
-FAR_LINE_SECONDS = 0.06  # fitted: LINE_SECONDS at a far speed, where peaks move further
-SETTLED_SHARE = 0.1  # chosen: of the shorter one's landmarks; with so many on one line no other speed is tried
-FAR_LEAD = 4.0  # derived: DENSE_LANDMARKS are this many times LANDMARKS, and so are their votes
-LANDMARKS = FingerprintSettings(anchor_ranks=5, partners=3)
-MOST_REPEATS = 16  # of one landmark that vote; a loop has hundreds
-FEWEST_VOTES = 8
-SHIFT_STEPS = 4  # a low anchor's pitch is off by this much
-# Votes this near the line of an alignment support it. It is fitted again so often, each time to more of them.
-LINE_SECONDS, FITS = 0.03, 5
-# So many votes give the slope between each two of them that lie this far apart, in bins of this relative width.
-SLOPE_VOTES, NEAREST_SECONDS, SLOPE_BIN = 400, 3.0, 0.001
-# Anything less than these is an error of measurement.
-LEAST_CHANGE = 0.0001  # of speed; fitted
-LEAST_DRIFT = 0.27  # over all that is shared, as a share of the line's width; fitted
-LEAST_SEMITONES = 0.03  # fitted
+WIDEST_SEMITONES = 0.8  # transfers differ by at most this (4.7%), which covers film at 25 frames a second; chosen
+FURTHEST_SEMITONES = 12.5  # a deliberate change lies between half and twice the speed and pitch; chosen
+DENSE_LANDMARKS = FingerprintSettings(anchor_ranks=10, partners=4)  # for far speeds, which few survive; chosen
+HOUGH_VOTES = 2000  # cap on the votes in the Hough transform, to bound its time; chosen
+HOUGH_TEMPOS = 1200  # tempos that it tries, in steps of 0.12%; chosen
+HOUGH_SECONDS = 0.08  # its narrowest bin of offsets; chosen
+FAR_LINE_SECONDS = 0.06  # replaces LINE_SECONDS at a far speed, where peaks move further; fitted
+SETTLED_SHARE = 0.1  # with this share of the shorter one's landmarks on a line, no far speed is tried; chosen
+FAR_LEAD = 4.0  # a far speed needs this many times the votes, as DENSE_LANDMARKS are that much denser; derived
+LANDMARKS = FingerprintSettings(anchor_ranks=5, partners=3)  # sparse, as a copy keeps most of them; chosen
+MOST_REPEATS = 16  # cap on the repeats of one landmark that vote; a loop has hundreds; chosen
+FEWEST_VOTES = 8  # needed to estimate a speed; chosen
+SHIFT_STEPS = 4  # tolerance of a vote's shift in pitch steps: the error of a low anchor; chosen
+LINE_SECONDS = 0.03  # votes this close to an alignment's line support it; chosen
+FITS = 5  # rounds of fitting the line to its supporting votes; chosen
+SLOPE_VOTES = 400  # cap on the votes whose pairwise slopes estimate the tempo; chosen
+NEAREST_SECONDS = 3.0  # votes must lie this far apart to give a slope; chosen
+SLOPE_BIN = 0.001  # width of a bin of slopes, as a tempo ratio; chosen
+
+# Smaller changes than these are errors of measurement.
+LEAST_CHANGE = 0.0001  # relative change of speed; fitted
+LEAST_DRIFT = 0.27  # drift over all the shared audio, as a share of the line's tolerance; fitted
+LEAST_SEMITONES = 0.03  # distance from the pitch of resampling, or from the original pitch; fitted
 
 
 class Speed(NamedTuple):
-    """Of the query, relative to the track."""
+    """The query's pitch and tempo relative to the track's."""
 
     semitones: float = 0.0
     tempo: float = 1.0
 
     @property
     def is_far(self) -> bool:
-        """Whether it is further from the track's than a transfer makes it."""
+        """Whether the change is larger than a transfer would cause."""
         return bool(max(abs(self.semitones), abs(12 * np.log2(self.tempo))) > WIDEST_SEMITONES)
 
     def applied_to(self, track: Peaks) -> Peaks:
@@ -77,7 +78,7 @@ def find_speeds(query: Peaks, track: Peaks, near: Speed | None = None) -> list[S
 
 
 def _rough_speed(votes: _Votes) -> Speed | None:
-    """By a Hough transform, since music that repeats itself leaves few of the votes on the true line."""
+    """The speed by a Hough transform, since repetitive music leaves few of the votes on the true line."""
     if len(votes.semitones) < FEWEST_VOTES:
         return None
     some = slice(None, None, len(votes.semitones) // HOUGH_VOTES + 1)
@@ -104,7 +105,7 @@ def _fullest_bins(across: np.ndarray, up: np.ndarray, slopes: np.ndarray) -> np.
 
 
 def _refined(votes: _Votes, near: Speed, line_seconds: float) -> tuple[int, Speed]:
-    """The best speed within WIDEST_SEMITONES of the one that the votes were taken at, after its number of votes."""
+    """The number of supporting votes, and the best speed within WIDEST_SEMITONES of `near`."""
     shifts, query_seconds, track_seconds = votes
     if len(shifts) < FEWEST_VOTES:
         return 0, Speed()
@@ -134,7 +135,7 @@ def _votes(ours: Triplets, theirs: Triplets, widest_semitones: float) -> _Votes:
 
 
 def equal_keys(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places of pairs of equal keys. Of a key's many repeats, those around the same place in their sequence."""
+    """Index pairs of equal keys. A much-repeated key pairs only with the repeats nearest in order to its own."""
     our_order, their_order = np.argsort(ours, kind="stable"), np.argsort(theirs, kind="stable")
     ours, theirs = ours[our_order], theirs[their_order]
     first, last = np.searchsorted(theirs, ours), np.searchsorted(theirs, ours, "right")

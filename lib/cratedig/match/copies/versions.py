@@ -12,12 +12,12 @@ from cratedig.match.copies.differences import Copy, Span, find_differences
 from cratedig.match.copies.nearby import are_found
 from cratedig.match.reuse.describe.peak_passages import Passage
 
-# A track's peaks as the query would have them, and whether it has.
+# A track's peak at the query's time and pitch, and whether the query has it.
 CHECKED_PEAK = np.dtype([("seconds", "<f4"), ("semitones", "<f4"), ("rank", "u1"), ("heard", "?")])
-LONGEST_SECONDS = 600.0  # bounds a finding's size
-STRONG_RANKS = 28
-CHANCE_HEARD = 0.04  # the share of an unrelated track's peaks that a query seems to have
-DECISIVE_NATS = 2.0
+LONGEST_SECONDS = 600.0  # only this much of a passage is checked, which bounds a finding's size; chosen
+STRONG_RANKS = 28  # only peaks under this rank count as evidence; chosen
+CHANCE_HEARD = 0.04  # share of an unrelated track's peaks that a query has by chance; chosen
+DECISIVE_NATS = 2.0  # the lead that one version needs over the other; chosen
 NO_LEVELS = np.empty(0, np.uint8)
 
 
@@ -27,7 +27,7 @@ class Verdict(NamedTuple):
 
 
 def pack_checked_peaks(query: Peaks, track: Peaks, passage: Passage) -> bytes:
-    """Of the passage's first occurrence."""
+    """The track's peaks in the passage's first occurrence, as CHECKED_PEAK records."""
     peaks = track.between(passage.track_start, min(passage.track_end, passage.track_start + LONGEST_SECONDS))
     seconds = passage.query_start + (peaks.seconds - passage.track_start) / passage.tempo
     semitones = peaks.semitones + np.float32(passage.semitones)
@@ -49,7 +49,7 @@ def compare_versions(first: bytes, second: bytes, start: float, end: float) -> V
 
 
 def _support(checked: np.ndarray, spans: list[Span]) -> float:
-    """The log-likelihood ratio that the query has this version in the spans as well as it has it elsewhere."""
+    """The log-likelihood ratio that this version's peaks are heard in the spans as often as elsewhere."""
     strong = checked[checked["rank"] < STRONG_RANKS]
     within, heard = np.searchsorted(np.ravel(spans), strong["seconds"]) % 2 == 1, strong["heard"]
     usual = np.clip((heard[~within].sum() + 1) / ((~within).sum() + 2), 2 * CHANCE_HEARD, 0.9)

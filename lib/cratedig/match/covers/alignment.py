@@ -6,8 +6,8 @@ import numpy as np
 
 from cratedig.compiled import kernel
 
-MARGIN = 2  # a step reaches this many frames back
-BLOCK_ROWS = 48
+MARGIN = 2  # frames of padding: the furthest that a step reaches back; derived
+BLOCK_ROWS = 48  # rows computed at once, so that they stay in the processor's cache; chosen
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import numpy as np
 from cratedig.features.covers.chroma import FRAME_SECONDS
 from cratedig.features.covers.song import Song
 
-STEADY_BEAT_SECONDS = 0.5  # stands in where no beat was found
-WIDEST_TEMPO_RATIO = 1.6
+STEADY_BEAT_SECONDS = 0.5  # the beat period assumed where no beat was found; chosen
+WIDEST_TEMPO_RATIO = 1.6  # a way of counting the query's beats is tried within this ratio of the track's; chosen
 
 
 def beat_frames(song: Song) -> np.ndarray:

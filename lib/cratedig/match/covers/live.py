@@ -16,21 +16,24 @@ from cratedig.features.covers.chroma import moving_mean
 from cratedig.features.covers.imprint import BANDS, BANDS_PER_SEMITONE, FRAME_SECONDS
 from cratedig.match.covers.qmax import Likeness
 
-SHORTEST_SECONDS = 4.0
-SNIPPET_FRAMES = round(10 / FRAME_SECONDS)  # a band holds one tempo for about this long
-SPARE_FRAMES = round(1 / FRAME_SECONDS)  # chosen: a query that is a second too long is still one snippet
-SHIFTS = np.arange(-2 * BANDS_PER_SEMITONE, 2 * BANDS_PER_SEMITONE + 1)  # singers go down or up a tone at most
-TEMPOS = np.geomspace(0.8, 1.25, 19)  # the nearest is within a frame at both ends of a snippet
-COARSE_SNIPPET_STEP, COARSE_TRACK_STEP = 4, 2
-RUN_FRAMES = 2048  # of the track at a time, so that the sums stay in the processor's cache
+SHORTEST_SECONDS = 4.0  # least length of a query; chosen
+SNIPPET_FRAMES = round(10 / FRAME_SECONDS)  # musicians hold one tempo for about this long; chosen
+SPARE_FRAMES = round(1 / FRAME_SECONDS)  # a query that is a second too long is still one snippet; chosen
+SHIFTS = np.arange(-2 * BANDS_PER_SEMITONE, 2 * BANDS_PER_SEMITONE + 1)  # bands; up to a tone either way; chosen
+TEMPOS = np.geomspace(0.8, 1.25, 19)  # ratios; the nearest is within a frame at a snippet's ends; chosen
+COARSE_SNIPPET_STEP = 4  # stride through the snippet's frames when shortlisting; chosen
+COARSE_TRACK_STEP = 2  # stride through the track's frames, and the tempos, when shortlisting; chosen
+RUN_FRAMES = 2048  # track frames summed at once, so that the sums stay in the processor's cache; chosen
 
-# Two tunes on one beat meet in some notes by chance; a performance agrees throughout. So a line scores what it keeps
-# up in all but its worst quarter, note by note. A quarter of its mean still counts, for a snippet that is talked over.
-NOTE_FRAMES, WORST_SHARE = 6, 0.25
+# Two tunes on one beat share a few notes by chance, but a performance agrees throughout. So a line scores a low
+# quantile of its agreement, or that share of its mean if more, as when a snippet is talked over.
+NOTE_FRAMES = 6  # agreement is first averaged over about one note; chosen
+WORST_SHARE = 0.25  # the quantile, and the share of the mean; chosen
 
 # The best chance score grows with the logarithm of the music searched. docs/covers.md shows the measured tail.
-THRESHOLD_AT_ONE_HOUR, THRESHOLD_PER_LOG_HOUR = 3.7, 0.5
-FEWEST_HOURS = 5.0  # a smaller catalog gets no lower threshold
+THRESHOLD_AT_ONE_HOUR = 3.7  # standard deviations; fitted
+THRESHOLD_PER_LOG_HOUR = 0.5  # standard deviations per unit of ln(hours × snippets); fitted
+FEWEST_HOURS = 5.0  # a smaller catalog gets no lower threshold; chosen
 
 
 @dataclass(frozen=True)

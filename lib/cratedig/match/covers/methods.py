@@ -9,14 +9,19 @@ from cratedig.features.covers.song import Song
 from cratedig.match.covers.alignment import align, mutual_neighbours
 from cratedig.match.covers.beats import beat_frames, comparable_beats, per_beat, sample_at
 
-# The differences that count as one unit of distance between weak features.
-TEMPO_OCTAVES, DURATION_OCTAVES, LOUDNESS_DB = 0.25, 0.5, 6.0
-CODEWORD_NOTES = 3
-CORRELATION_FLOOR_BEATS = 9  # a true alignment stands above the lags around it; a shared key raises them all
-# The thesis keeps a self-similarity image of every block. These small ones are made from the MFCCs when needed.
-BLOCK_BEATS, BLOCK_POINTS = 8, 24
-TIMBRE_NEIGHBOUR_SHARE = 0.1
-TIMBRE_MISMATCH = 1.6  # against 1 for a pair of neighbours
+# The differences that count as one unit of distance in `weak`.
+TEMPO_OCTAVES = 0.25  # log₂ of the ratio of tempos; chosen
+DURATION_OCTAVES = 0.5  # log₂ of the ratio of durations; chosen
+LOUDNESS_DB = 6.0  # difference in loudness; chosen
+
+CODEWORD_NOTES = 3  # most pitch classes in a codeword; chosen
+CORRELATION_FLOOR_BEATS = 9  # the mean over this many lags is subtracted, as a shared key raises them all; chosen
+
+# The thesis stores a self-similarity image of every block. Here small ones are made from the MFCCs when needed.
+BLOCK_BEATS = 8  # length of a block; chosen
+BLOCK_POINTS = 24  # side of its image; chosen
+TIMBRE_NEIGHBOUR_SHARE = 0.1  # two blocks match if each is within this nearest share of the other's; chosen
+TIMBRE_MISMATCH = 1.6  # penalty for a pair that does not match, where a match gains 1; chosen
 
 
 def weak(query: Song, track: Song) -> float:

@@ -1,16 +1,15 @@
-"""From what the parts of two recordings share to the passages that the recordings share."""
+"""Joining the matches between parts of two long recordings into passages."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 from cratedig.match.covers.qmax import Likeness
 
-# Chosen: paths through neighbouring parts are one if they differ by no more in where they put the track.
-SAME_PATH_SECONDS = 15.0
+SAME_PATH_SECONDS = 15.0  # paths through neighbouring parts are one if their track times are this close; chosen
 
 
 def moved(likeness: Likeness, query_seconds: float, track_seconds: float) -> Likeness:
-    """In the recordings' times, for parts that begin at these seconds."""
+    """The likeness in the whole recordings' times, for parts that begin at these seconds."""
     return replace(
         likeness,
         query_start=likeness.query_start + query_seconds,
@@ -34,7 +33,7 @@ def distinct_passages(matches: Iterable[Likeness]) -> list[Likeness]:
 
 
 def _rejoined(passages: list[Likeness]) -> list[Likeness]:
-    """Two stretches of a long performance may have met only when a weaker match filled the gap between them."""
+    """Join again the passages that overlap now that a weaker match has filled the gap between them."""
     pairs = ((one, other) for number, one in enumerate(passages) for other in passages[:number])
     has_met = any(_shared_seconds(*pair) > 0 and _is_same_path(*pair) for pair in pairs)
     return distinct_passages(passages) if has_met else passages

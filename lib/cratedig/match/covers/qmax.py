@@ -17,32 +17,37 @@ from cratedig.features.covers.song import Song
 from cratedig.match.covers.alignment import Alignment, align, best_sum
 from cratedig.match.covers.beats import sample_at
 
-KEYS_TRIED = 3  # the best transposition is sometimes a fifth out
-STRIDE = 3  # chroma frames in one step of the alignment
-BACKGROUND_FRAMES = 49  # the mean over 6 s is taken off, so that a held chord counts less than a change
-WHITENING = 0.45  # at 0.5 every pattern of notes would have the same say, however much the song uses it
-# In standard deviations of unrelated steps: what a step must reach to add to a path, and the cost of changing tempo.
-DRIFT, SLANT = 0.8, 0.5
+KEYS_TRIED = 3  # transpositions that are aligned, since the likeliest is sometimes a fifth out; chosen
+STRIDE = 3  # chroma frames in one step of the alignment; chosen
+BACKGROUND_FRAMES = 49  # the mean over 6 s is subtracted, so that a held chord counts less than a change; chosen
+WHITENING = 0.45  # exponent; 0.5 would weigh every pattern of notes alike, however common in the song; chosen
+DRIFT = 0.8  # what a step must exceed to add to a path, in standard deviations of unrelated steps; chosen
+SLANT = 0.5  # cost of a step that changes the tempo, in the same unit; chosen
 
-DETAIL_FRAMES = 9  # what changes within about a second is the detail
-PIECE_FRAMES = 24  # the path is checked in pieces of 3 s
-SLACK_FRAMES = np.arange(-STRIDE, STRIDE + 0.5, 0.5)  # each of which may move by one step
-FEWEST_PIECES = 3  # less is a quotation
-SHORTEST_SECONDS = 10.0  # of a query that can hold so many
-MOST_PIECES = 20  # songs repeat, so a second minute is no new evidence
-CHANCE_SPREAD = 0.055  # standard deviation of a piece's correlation in a wrong key
+DETAIL_FRAMES = 9  # "detail" is what changes within this time (about a second); chosen
+PIECE_FRAMES = 24  # the detail along the path is compared in pieces of this length (3 s); chosen
+SLACK_FRAMES = np.arange(-STRIDE, STRIDE + 0.5, 0.5)  # the lags tried for each piece: up to one step; chosen
+FEWEST_PIECES = 3  # a shorter path is a quotation, not a cover; chosen
+SHORTEST_SECONDS = 10.0  # the shortest query that can hold FEWEST_PIECES; derived
+MOST_PIECES = 20  # only this many count (one minute), since songs repeat and more is no new evidence; chosen
+CHANCE_SPREAD = 0.055  # standard deviation of a piece's correlation in a wrong key; chosen
 
-# The weights of the rest beside the root of the path's sum; and the mean and deviation of it all in unrelated songs.
-BACKWARDS, DETAIL, DESCRIPTOR = 0.5, 0.4, 6.0
-CHANCE_MEAN, CHANCE_DEVIATION = 4.9, 1.1
-MOST_PER_DETAIL = 1.5  # two long loops of the same chords make a path of any length
+# The evidence is √(the path's sum) and three weighted terms. The score is the evidence, standardised.
+BACKWARDS = 0.5  # weight of √(the best sum with the query reversed), which is subtracted; chosen
+DETAIL = 0.4  # weight of the detail's agreement; chosen
+DESCRIPTOR = 6.0  # weight of the descriptors' cosine; chosen
+CHANCE_MEAN = 4.9  # mean of the evidence for unrelated songs; fitted
+CHANCE_DEVIATION = 1.1  # its standard deviation for unrelated songs; fitted
 
-USUAL_REPETITION = 2.5  # songs have verses; past this they are loops, whose every pass is the same evidence
-FIRM_SHARE = 0.7  # of the path's mean agreement
+MOST_PER_DETAIL = 1.5  # cap on score ÷ detail, as two loops of the same chords make a path of any length; chosen
+
+USUAL_REPETITION = 2.5  # above this `_repetition` the songs are loops, and the score is scaled down; chosen
+FIRM_SHARE = 0.7  # a path's ends are trimmed where they agree less than this share of its mean; chosen
 
 # The best chance score among n tracks grows with ln n. docs/covers.md shows the measured tail.
-THRESHOLD_AT_ONE_TRACK, THRESHOLD_PER_LOG_TRACK = 2.5, 0.6
-FEWEST_TRACKS = 100  # a smaller catalog gets no lower threshold
+THRESHOLD_AT_ONE_TRACK = 2.5  # standard deviations; fitted
+THRESHOLD_PER_LOG_TRACK = 0.6  # standard deviations per unit of ln n; fitted
+FEWEST_TRACKS = 100  # a smaller catalog gets no lower threshold; chosen
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ def threshold(tracks: int) -> float:
 
 
 def compare(query: Song, track: Song) -> Likeness | None:
-    """None where nothing long enough aligns."""
+    """The best passage that the two share, or None if nothing long enough aligns."""
     ours, theirs = (about_mean(song.registers) for song in (query, track))
     if ours.shape[1] != theirs.shape[1]:
         ours, theirs = (about_mean(song.chroma)[:, None] for song in (query, track))
@@ -114,14 +119,14 @@ def _steps(frames: np.ndarray) -> np.ndarray:
 
 
 def _repetition(query: np.ndarray, track: np.ndarray) -> float:
-    """How many times over these aligned steps say the same thing: by that factor chance varies more."""
+    """The factor by which repetition in both sequences inflates the variance of their chance agreement."""
     spectra = np.fft.rfft(np.stack([query, track]).reshape(2, len(query), -1), 2 * len(query), axis=1)
     ours, theirs = np.fft.irfft(np.square(np.abs(spectra)).sum(axis=2), axis=1)
     return float(ours @ theirs / (ours[0] * theirs[0] + 1e-6))
 
 
 def _firm_ends(agreement: np.ndarray) -> list[int]:
-    """The first and last step of the path, without the stretches by which chance leads into it and out of it."""
+    """The first and last step of the path, without the weak stretches that chance adds at its ends."""
     sums = np.concatenate([[0], np.cumsum(agreement - FIRM_SHARE * agreement.mean())])
     last = int(np.argmax(sums - np.minimum.accumulate(sums)))
     first = int(np.argmin(sums[: last + 1]))
@@ -133,7 +138,7 @@ def _detail(frames: np.ndarray) -> np.ndarray:
 
 
 def _smooth(positions: np.ndarray) -> np.ndarray:
-    """A path's staircase as a tempo that drifts."""
+    """Smooth a path's staircase into a slowly drifting tempo."""
     extended = np.pad(positions, PIECE_FRAMES, "reflect", reflect_type="odd")
     return moving_mean(extended, 2 * PIECE_FRAMES + 1)[PIECE_FRAMES:-PIECE_FRAMES]
 

@@ -10,37 +10,30 @@ from cratedig.features.nmf import correlate, nmfd, random_templates
 from cratedig.features.spectra import band_weights, log_centres, magnitudes
 from cratedig.settings.studio import LoopSettings
 
-RATE = 16000
-WINDOW = 1024
-HOP = 384
-FRAME_SECONDS = HOP / RATE
-BANDS = band_weights(log_centres(40, 7500, 18, least_step_hz=RATE / WINDOW), RATE, WINDOW)
-# NMF components for whatever plays beside the given loops.
-BACKGROUND_COMPONENTS = 4
-ITERATIONS = 25
-# A loop need not start on a frame, so its activation spreads over neighbours.
-SPREAD_FRAMES = 3
-# Peak maps need a finer spectrogram than NMFD does, to part the notes of one loop from another's.
-PEAK_WINDOW = 2048
+RATE = 16000  # Hz; chosen
+WINDOW = 1024  # samples (64 ms); chosen
+HOP = 384  # samples (24 ms); chosen
+FRAME_SECONDS = HOP / RATE  # between frames; derived
+BANDS = band_weights(log_centres(40, 7500, 18, least_step_hz=RATE / WINDOW), RATE, WINDOW)  # 18 bands an octave; chosen
+BACKGROUND_COMPONENTS = 4  # NMF components for whatever plays beside the given loops; chosen
+ITERATIONS = 25  # of NMFD; chosen
+SPREAD_FRAMES = 3  # activations are summed over this many, as a loop need not start on a frame; chosen
+PEAK_WINDOW = 2048  # samples; peak maps need finer bands than NMFD, to tell loops' notes apart; chosen
+# 72 bands an octave; chosen.
 PEAK_BANDS = band_weights(log_centres(40, 7500, 72, least_step_hz=RATE / PEAK_WINDOW), RATE, PEAK_WINDOW)
-# A peak is the largest value in so many bands and frames, and at most 50 dB under the loop's loudest.
-PEAK_AREA = (5, 7)
-PEAK_RANGE = 10 ** (-50 / 20)
-# A play has at least this share of its loop's peaks beyond chance, and this many standard deviations of chance.
-LEAST_INCLUSION = 0.05
-LEAST_DEVIATIONS = 5.0
-# A play has at least this share of the evidence for its loop's best play. Other loops hide many peaks.
-LEAST_SHARE, LEAST_PEAK_SHARE = 0.2, 0.1
-# Under this activation, NMFD has only borrowed a loop to explain something else.
-LEAST_ACTIVATION = 0.05
-# Files of loops often end in a decay that the next play overlaps: the tail with this share of the energy.
-TAIL_ENERGY = 0.005
-# Whitened waveforms that correlate by so many standard deviations are the same audio.
-SAME_AUDIO_DEVIATIONS = 8.0
-NOISE_FRAMES, SINC_REACH = 21, 12
-# The waveform leads only if it confirms this share of the plays: else effects have changed it.
-CONFIRMED_SHARE = 0.75
-FAINTEST_GAIN = 0.003
+PEAK_AREA = (5, 7)  # bands and frames within which a peak is the maximum; chosen
+PEAK_RANGE = 10 ** (-50 / 20)  # amplitude ratio; a loop's peaks lie within 50 dB of its loudest; chosen
+LEAST_INCLUSION = 0.05  # share of its loop's peaks that a play needs beyond chance; chosen
+LEAST_DEVIATIONS = 5.0  # standard deviations above chance that a play needs; chosen
+LEAST_SHARE = 0.2  # a play needs this share of the evidence for its loop's best play; chosen
+LEAST_PEAK_SHARE = 0.1  # the same for peak maps; lower, since other loops hide many peaks; chosen
+LEAST_ACTIVATION = 0.05  # below this gain, NMFD is only using a loop to explain some other sound; chosen
+TAIL_ENERGY = 0.005  # the next play may overlap a loop's decay: the tail with this share of its energy; chosen
+SAME_AUDIO_DEVIATIONS = 8.0  # whitened waveforms that correlate this far above noise are the same audio; chosen
+NOISE_FRAMES = 21  # that noise is a median over this many frames; chosen
+SINC_REACH = 12  # samples on either side for interpolating the correlation's peak; chosen
+CONFIRMED_SHARE = 0.75  # the waveform places the plays only if it confirms this share, as effects alter it; chosen
+FAINTEST_GAIN = 0.003  # amplitude ratio that a copy needs above the noise threshold; chosen
 
 
 @dataclass(frozen=True)
@@ -136,7 +129,7 @@ def _peak_inclusions(track: np.ndarray, loops: Sequence[np.ndarray]) -> np.ndarr
 
 
 def _inclusion(wanted: np.ndarray, held: np.ndarray) -> np.ndarray:
-    # Chance is what a band and an instant would give apart: a held note or a drum on the beat matches many loops.
+    # Chance is the higher of the peak densities in the band and at the instant: held notes and drums match any loop.
     by_band = ndimage.uniform_filter1d(held, wanted.shape[1], axis=1)
     by_instant = ndimage.uniform_filter1d(held, len(held) // 3, axis=0)
     chance = np.maximum(by_band, by_instant)

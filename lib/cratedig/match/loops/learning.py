@@ -22,14 +22,11 @@ from cratedig.match.loops.known import (
     spread,
 )
 
-# From a bar at 240 bpm to four bars at 60.
-PERIOD_SECONDS = (1.0, 16.0)
-# A longer period must explain the track this much better than a shorter one.
-LONGER_PERIOD_MARGIN = 1.1
-# The grid is fitted to the first four minutes.
-GRID_FRAMES = round(240 / FRAME_SECONDS)
-BAR_ITERATIONS = 150
-NMFD_ITERATIONS = 8
+PERIOD_SECONDS = (1.0, 16.0)  # range of loop lengths, from a bar at 240 bpm to four bars at 60; chosen
+LONGER_PERIOD_MARGIN = 1.1  # the shortest period within this factor of the least misfit wins; chosen
+GRID_FRAMES = round(240 / FRAME_SECONDS)  # the bar lines are estimated from the first four minutes; chosen
+BAR_ITERATIONS = 150  # of NMF on the bars; chosen
+NMFD_ITERATIONS = 8  # of NMFD, starting from that result; chosen
 
 
 class _Grid(NamedTuple):
@@ -115,7 +112,7 @@ def _fit_grid(spectrogram: np.ndarray, period: float, count: int) -> _Grid:
     opening = int(np.argmax(level > 0.01 * level.max()))
     phases = [0, round(opening % period) % lags]
     fitting = [phase for phase in phases if unexplained[phase] <= 1.1 * min(unexplained) + 1e-6 * np.trace(gram)]
-    # Few bars fit any model, so the misfit counts per bar that is left over.
+    # Any model fits a few bars, so divide the misfit by the degrees of freedom that are left.
     whole_bars = spectrogram.shape[1] / period
     misfit = max(min(unexplained), 1e-6 * np.trace(gram)) * whole_bars / max(whole_bars - count - 1, 1e-6)
     return _Grid(period, fitting[0] if fitting else int(np.argmin(unexplained)), misfit)

@@ -1,4 +1,4 @@
-"""Dividing a query among the courses of one track. Music repeats itself, so many are heard, but only one plays."""
+"""Dividing a query among the courses of one track. Repetitive music aligns in many ways, but only one is playing."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,11 @@ import numpy as np
 from cratedig.compiled import kernel
 from cratedig.match.plays.follow import Course
 
-BIN_SECONDS = 0.1  # of the query; the ends are then placed on peaks
-CLAIM_NATS = 12.0  # what a stretch must gain, and a hole in one must lose; chosen on generated broadcasts
-TOLL_NATS = 4.0  # a second must score this, so that a play does not creep on through chance hits; chosen likewise
-# Two passes of an exact loop score differently only by how they fall on the frames. So a course takes a stretch from
-# a better one only where this share of its score is still more. Chosen.
+BIN_SECONDS = 0.1  # resolution in the query; the ends are then placed on peaks; chosen
+CLAIM_NATS = 12.0  # cost of starting a stretch, and so of a hole in one; chosen on generated broadcasts
+TOLL_NATS = 4.0  # cost per second, so that chance hits do not extend a play; chosen on generated broadcasts
+# A course takes a stretch from a better one only if it still wins at this share of its score, since the passes of an
+# exact loop score differently by how they fall on the frames; chosen.
 RIVAL_SHARE = 0.7
 
 

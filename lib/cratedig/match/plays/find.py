@@ -16,18 +16,18 @@ from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment
 from cratedig.match.reuse.verify.peak_search import SHORTEST_SECONDS
 from cratedig.match.reuse.verify.stock_sounds import without_stock_sounds
 
-SHORTEST_QUERY_SECONDS = 5.0  # a shorter clip is too short to steer by, and a straight line fits it better; chosen
-SAME_COURSE_SECONDS = 0.05  # an alignment this near a course is on it; a peak's reach
-SURE_NATS = 60.0  # only a stretch that is far beyond chance gets a second look, so chance gains no tries; chosen
-MOST_LOOKS = 4  # each finds up to a dozen passes of a loop on either side; chosen
-HIT_NATS = 1.0  # a peak that scores this was heard
+SHORTEST_QUERY_SECONDS = 5.0  # a shorter clip is aligned by a straight line, and not tracked; chosen
+SAME_COURSE_SECONDS = 0.05  # an alignment this close to a course lies on it; about a peak's tolerance; chosen
+SURE_NATS = 60.0  # only a stretch this strong gets a second look, so that chance gains no trials; chosen
+MOST_LOOKS = 4  # rounds of second looks; each finds up to a dozen passes of a loop on either side; chosen
+HIT_NATS = 1.0  # a peak that scores more counts as heard; chosen
 LONGEST_GAP_SECONDS = 60.0  # one play may be talked over for this long; chosen
-WANDER_SECONDS = 0.15  # and its clock may wander by this much; chosen
-WANDER_SHARE = 0.01  # and by this share of the gap; chosen
-SAME_TEMPO = 0.05  # the tempos on both sides of a gap differ by less than this share; chosen
-EDGE_SECONDS = 5.0  # the tempo at a stretch's end is that of so much of it
-UNTOLD_NATS = 30.0  # a play is taken to reach a recording's end if the rest would have scored less than this; chosen
-BLURRED_SECONDS = 0.3  # or is shorter than this, which is about the length of a spectrogram's window
+WANDER_SECONDS = 0.15  # its offset may drift by this much across the gap; chosen
+WANDER_SHARE = 0.01  # further drift allowed, as a share of the gap; chosen
+SAME_TEMPO = 0.05  # the tempos on both sides of a gap are within this share; chosen
+EDGE_SECONDS = 5.0  # the tempo and the strength at a stretch's end are measured over this long; chosen
+UNTOLD_NATS = 30.0  # a play is extended to a nearby end of a recording if the rest would score less; chosen
+BLURRED_SECONDS = 0.3  # a shorter rest is always included: about a spectrogram window; chosen
 
 
 class _Stretch(NamedTuple):
@@ -47,7 +47,7 @@ def find_plays(query: Query, track: Track, alignments: list[Alignment]) -> list[
 
 
 def _stretches(query: Query, track: Track, alignments: list[Alignment]) -> list[_Stretch]:
-    """In order of time, with what further looks beside them find."""
+    """The stretches in which the track plays, in order of time, including those that second looks find."""
     seeds, courses = _courses(query, track, alignments)
     divided = divide(courses, query.seconds) if courses else []
     searched: set[Span] = set()
@@ -63,7 +63,7 @@ def _stretches(query: Query, track: Track, alignments: list[Alignment]) -> list[
 
 
 def _courses(query: Query, track: Track, alignments: list[Alignment]) -> tuple[list[Alignment], list[Course]]:
-    """The plain alignments that lie on no better one's course, and their courses."""
+    """The alignments that reach PLAIN_NATS and lie on no better one's course, and their courses."""
     seeds: list[Alignment] = []
     courses: list[Course] = []
     waiting = sorted((one for one in alignments if one.score >= PLAIN_NATS), reverse=True)
@@ -82,7 +82,7 @@ def _courses(query: Query, track: Track, alignments: list[Alignment]) -> tuple[l
 
 
 def _joined(stretches: list[_Stretch]) -> Iterator[list[_Stretch]]:
-    """The stretches of each play. Where one goes on as if another had never stopped, what lies between them is void."""
+    """The stretches of each play. If one continues an earlier play, weaker stretches between them are dropped."""
     plays: list[list[_Stretch]] = []
     for stretch in stretches:
         between = 0.0
@@ -120,7 +120,7 @@ def _tempo(course: Course) -> float:
 def _passage(query: Query, track: Track, play: list[_Stretch]) -> Passage:
     whole = Course(*map(np.concatenate, zip(*(stretch.course for stretch in play), strict=True)))
     seed = max(play, key=lambda stretch: stretch.course.nats.sum()).seed
-    # The verifier's own score, for which the law of chance holds.
+    # Score as the verifier does, since the law of chance holds for that score.
     nats = sum(max(best_run(nats)[0] for nats in stretch.course.by_condition.T) for stretch in play)
     nats *= min(1.0, float(np.ptp(whole.track_seconds)) / SHORTEST_SECONDS)
     if whole.track_seconds[0] - BLURRED_SECONDS <= seed.start and seed.end <= whole.track_seconds[-1] + BLURRED_SECONDS:
@@ -144,7 +144,7 @@ def _passage(query: Query, track: Track, play: list[_Stretch]) -> Passage:
 
 
 def _reaching(query: Query, track: Track, play: Course, tempo: float, direction: int) -> tuple[float, float]:
-    """A play's start (-1) or end (1) in the query and in the track. It runs to the end of either if it may have."""
+    """A play's start (-1) or end (1) in query and track, extended to a recording's end if it may reach that."""
     edge = 0 if direction < 0 else -1
     when, at = float(play.query_seconds[edge]), float(play.track_seconds[edge])
     rest = min(when, at / tempo) if direction < 0 else min(query.seconds - when, (track.seconds - at) / tempo)

@@ -11,25 +11,26 @@ from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.peak_alignment import Alignment
 from cratedig.match.reuse.verify.peak_likelihood import Model, Pairs, pair_peaks, peak_evidence
 
-STEP_SECONDS = 1.0  # of the track; chosen so that a glide stays within a peak's reach
-STEERING_NATS = 8.0  # a step that scores less says nothing of where the track has moved; chosen
-COASTING_STEPS = 14  # so many such steps in a row end the course; chosen to outlast a sentence
-# An alpha-beta filter: these shares of a step's error correct the position and its rate of change. Chosen.
-POSITION_GAIN = 0.8
-RATE_GAIN = 0.3
-HALF_GAIN_HITS = 8.0  # a step with so few hits corrects half as much; chosen
-# Under a voice, only a share of the peaks are as the verifier's condition for buried music expects.
-BURIED_CONDITION = 1
-FAINT_SHARE = 0.35  # chosen on generated broadcasts
+STEP_SECONDS = 1.0  # of the track; short enough that a tempo glide stays within a peak's tolerance; chosen
+STEERING_NATS = 8.0  # a step that scores less does not correct the course; chosen
+COASTING_STEPS = 14  # this many such steps in a row end the course; longer than a spoken sentence; chosen
+
+# An alpha-beta filter tracks both time and pitch.
+POSITION_GAIN = 0.8  # alpha: the share of a step's error that corrects the position; chosen
+RATE_GAIN = 0.3  # beta: the share that corrects its rate of change; chosen
+HALF_GAIN_HITS = 8.0  # a step with this many hits corrects half as much; chosen
+
+BURIED_CONDITION = 1  # index in peak_likelihood.CONDITIONS of buried music
+FAINT_SHARE = 0.35  # share of the peaks that follow that condition under a voice; chosen on generated broadcasts
 
 
 class Course(NamedTuple):
-    """For each of a run of a track's peaks: where the query has it, and what that says."""
+    """A track as followed through a query: for each of a run of its peaks, the place in the query and the evidence."""
 
     track_seconds: np.ndarray
     query_seconds: np.ndarray
     semitones: np.ndarray  # the shift
-    partner: np.ndarray  # its place among the query's peaks, or negative
+    partner: np.ndarray  # its index among the query's peaks, or negative
     nats: np.ndarray  # under the condition that suits its step
     by_condition: np.ndarray  # (peaks, conditions): nats under each of the verifier's conditions
 
@@ -38,7 +39,7 @@ class Course(NamedTuple):
 
 
 def follow(query: Query, recording: Peaks, seed: Alignment) -> Course:
-    """Outward from the middle of the seed, until the track has not been heard for a while."""
+    """Follow the track both ways from the middle of the seed, until it goes unheard for COASTING_STEPS."""
     middle = (seed.start + seed.end) / 2
     peaks = recording.seconds, recording.semitones, recording.rank
     start = float(middle), float(seed.in_query(middle)), float(1 / seed.tempo), float(seed.semitones)
@@ -110,7 +111,7 @@ def _weigh(constellation: Constellation, rank: np.ndarray, pairs: Pairs, model: 
 
 @kernel
 def _errors(constellation: Constellation, pairs: Pairs, nats: np.ndarray) -> tuple[float, float]:
-    """How late the hits are in seconds and how sharp in semitones, shrunk where there are few."""
+    """The hits' mean errors in seconds and in semitones, shrunk toward 0 where there are few."""
     hits = late = sharp = precision = 0.0
     for peak in range(len(nats)):
         if pairs.partner[peak] >= 0 and nats[peak] > 0:

@@ -13,8 +13,8 @@ from cratedig.match.reuse.prepare.track import Track
 from cratedig.match.reuse.verify.peak_alignment import Alignment
 from cratedig.match.reuse.verify.peak_search import align_peaks
 
-REACH_SECONDS = 12.0  # half a span of the search
-SHORTEST_SECONDS = 0.8  # two beats of a fast track; chosen
+REACH_SECONDS = 12.0  # searched on either side of a play: half a span of the search; chosen
+SHORTEST_SECONDS = 0.8  # a shorter gap is not searched: two beats of a fast track; chosen
 
 
 def gaps_beside(plays: list[Span], query_seconds: float) -> Iterator[Span]:

@@ -20,6 +20,7 @@ VOTE_SECONDS = 0.02  # votes within ± this of a lag are summed; chosen
 VOTE_SHARE = 0.4  # votes, as a share of the voters; chosen
 HEARD_SHARE = 0.85  # aligned length, as a share of the passage's; chosen
 SCORE_SHARE = 0.6  # score, as a share of the passage's; chosen
+
 MOST_PLACES = 1000  # cap on the places of one passage; chosen
 
 

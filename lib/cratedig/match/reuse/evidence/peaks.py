@@ -9,6 +9,7 @@ from cratedig.match.reuse.evidence.place import Evidence, Place
 FRAGMENT_SECONDS = 3.0  # it is shorter than this; chosen
 FRAGMENT_SHARE = 0.5  # its plays cover less than this share of the query; chosen
 FRAGMENT_SEMITONES = 0.5  # its pitch or speed is changed by more than this; chosen
+
 FRAGMENT_DISCOUNT = 3.0  # a fragment's nats are divided by this; chosen
 
 

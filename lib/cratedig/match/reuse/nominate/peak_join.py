@@ -20,9 +20,7 @@ SHIFT_BIN_STEPS = STEPS_PER_SEMITONE // 2  # and in bins of half a semitone of s
 # A hash is limited by its document frequency (`holders`), so a recording that repeats a loop keeps its hashes. With
 # more than this many postings per allowed holder, a probe takes an even sample of them; chosen.
 POSTINGS_PER_HOLDER = 8
-# Probes up to this weakness sample a common hash instead of skipping it, or a song with many copies could not be found;
-# chosen.
-ALWAYS_PROBED_WEAKNESS = 1.4
+ALWAYS_PROBED_WEAKNESS = 1.4  # stronger probes never skip a common hash, so a much-copied song is found; chosen
 LONG_RUN = 128  # postings; in a longer list, a binary search by pitch beats reading them all; chosen
 PREFETCHED_POSTINGS = 64  # per list, which is eight cache lines; chosen
 SHIFT_ERROR = 0.1  # semitones; the typical error of a collision's shift; chosen

@@ -27,6 +27,7 @@ UNITS_PER_NAT = 16  # resolution of the map's uint8 cells; chosen
 BLUR_SECONDS = 0.014  # time error; chosen
 BLUR_HZ = 0.9  # constant part of the frequency error; chosen
 BLUR_SEMITONES = 0.02  # part of the frequency error that grows with frequency; chosen
+
 HIT_ODDS = 0.12  # the odds that a strong peak is heard again, per unit of log rank; chosen
 HALF_ODDS_RANK = 35.0  # the rank in the query at which those odds halve; chosen
 MISS_NATS = 0.25  # subtracted for each strong peak that is looked up; chosen

@@ -21,6 +21,7 @@ SOUND_PEAKS = 3  # peaks that must share the lag, itself included; chosen
 REACH_SECONDS = 4.5  # longest lag, either way; chosen
 RETURNS = 4  # a triggered peak returns this many times, which is more than once a bar; chosen
 SHORTEST_LAG_SECONDS = 0.1  # a shorter lag lies within one sound; chosen
+
 INSTANT_SHARE = 0.4  # if this share of an instant's hits is triggered, all of them count as triggered; chosen
 INSTANT_SECONDS = 0.06  # an instant reaches this far to either side; chosen
 OWN_SHARE = 0.6  # if untriggered peaks give less than this share of the score, only their score is kept; chosen
@@ -29,6 +30,7 @@ SAME_MIX_SHARE = 0.75  # with this share of the peaks heard again, the two share
 # A query of a few sequenced notes agrees with any other tune on those notes, so its scores are scaled down.
 REUSED_SHARES = (0.4, 0.7)  # values of `Query.reused_share`; chosen
 REUSED_FACTORS = (1.0, 0.5)  # the factors at those values, interpolated between them; chosen
+
 LONGEST_SECONDS = 40.0  # only this much of the middle of a passage is tested; chosen
 
 
