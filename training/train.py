@@ -9,11 +9,11 @@ import torch
 from torch.nn import functional as F
 
 from cratedig.features.bands import pitch_bands
-from cratedig.features.network import BINS
+from cratedig.features.frame_model import BINS
 from cratedig.features.spectrogram import WINDOW, spectrogram
+from training.frame_model import FrameNetwork, mixed_precision
 from training.material import gather
 from training.mixes import make_pair
-from training.network import FrameNetwork, mixed_precision
 
 SEED, PAIRS, STEPS, BATCH = 1, 5000, 2000, 24
 BREAK_SHARE = 0.08

@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from cratedig.demo.synthesis import repitch
-from cratedig.features import FRAME_MODEL, network
+from cratedig.features import FRAME_MODEL
 from cratedig.features.frames import FRAME_SECONDS, find_peaks_and_frames, signs
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.settings import FingerprintSettings
@@ -26,12 +26,12 @@ def plain_layer(values, arrays, number, dilation):
 def test_the_kernel_computes_the_plain_convolutions():
     arrays = np.load(importlib.resources.files("cratedig.features") / f"{FRAME_MODEL}.npz")
     bands = np.random.default_rng(0).normal(size=(61, 272)).astype(np.float32)
-    values = plain_layer(bands[None, :, 2:-2] + network.INPUT_OFFSET, arrays, 0, (1, 1))
+    values = plain_layer(bands[None, :, 2:-2] + frame_model.INPUT_OFFSET, arrays, 0, (1, 1))
     values = plain_layer(np.maximum(values, 0), arrays, 1, (1, 1))
     for number in (2, 3):
-        values = values + plain_layer(np.maximum(values, 0), arrays, number, network.DILATIONS[number - 1])
-    expected = plain_layer(values, arrays, 4, (1, 1))[:3].transpose(1, 0, 2) @ network.detail_filter()
-    assert network.run_network(bands) == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+        values = values + plain_layer(np.maximum(values, 0), arrays, number, frame_model.DILATIONS[number - 1])
+    expected = plain_layer(values, arrays, 4, (1, 1))[:3].transpose(1, 0, 2) @ frame_model.detail_filter()
+    assert frame_model.run_model(bands) == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
 
 
 def test_blocks_make_no_difference_and_the_peaks_are_those_found_alone():

@@ -7,7 +7,7 @@ import numpy as np
 
 from cratedig.features import spectrogram
 from cratedig.features.bands import pitch_bands
-from cratedig.features.network import BINS, ROWS_PER_FRAME, run_network
+from cratedig.features.frame_model import BINS, ROWS_PER_FRAME, run_model
 from cratedig.features.peaks import MARGIN_SECONDS, Peaks, chunk_peaks
 from cratedig.features.spectrogram import Chunk, spectrogram_chunks
 from cratedig.settings.matching import FingerprintSettings
@@ -59,7 +59,7 @@ def _chunk_frames(chunk: Chunk) -> Frames:
     before = min(CONTEXT_FRAMES, first // ROWS_PER_FRAME)
     bands = pitch_bands(chunk.decibels)[first - before * ROWS_PER_FRAME :]
     own = slice(before, before + count)
-    values = run_network(bands)[own]
+    values = run_model(bands)[own]
     values[bands[::ROWS_PER_FRAME][own].max(axis=1) < SILENT] = 0
     values[_is_steady(chunk.decibels[first::ROWS_PER_FRAME])[:count]] = 0
     outlines = values[0 : count - 1 : 2, 2] + values[1::2, 2]

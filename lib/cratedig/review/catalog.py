@@ -30,7 +30,7 @@ DROP TABLE tracks;
 """
 
 
-class Catalog:
+class TrackTables:
     def __init__(self, scratch: Scratch, index: Index) -> None:
         self._scratch = scratch
         stored = (read_parquet(index.uri, shard.tracks, TRACKS.names) for shard in index.snapshot.catalog.shards)

@@ -10,7 +10,7 @@ import msgspec
 from cratedig.errors import NotFoundError
 from cratedig.index.verdicts import WITHDRAWN, Entry, History, PairKey, VerdictLog, histories, loose_files, verdict_for
 from cratedig.results import IDENTITY, PASSAGE_SCHEMA
-from cratedig.review.catalog import Catalog
+from cratedig.review.catalog import TrackTables
 from cratedig.review.disputes import dissent, opposing, use_of, verdict_text
 from cratedig.review.filters import Filter
 from cratedig.review.pairs import PAGE_PAIRS, Pairs, Tally, sides_of
@@ -38,7 +38,7 @@ class Desk:
         self.index, self.reviewer, self.scratch = index, reviewer, scratch
         self._lock = threading.Lock()
         self._log = VerdictLog(index.uri)
-        self._catalog = Catalog(scratch, index)
+        self._catalog = TrackTables(scratch, index)
         rows = result_rows(results, warn) if results else network_rows(index)
         self.pairs = Pairs(scratch, rows, indexed_only=not results)
         self._histories: dict[PairKey, History] = {}

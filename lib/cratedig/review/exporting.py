@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from cratedig.index.verdicts import Entry, History, VerdictLog, histories, loose_files
 from cratedig.results import IDENTITY, QUERY_IDENTITY
-from cratedig.review.catalog import Catalog
+from cratedig.review.catalog import TrackTables
 from cratedig.review.disputes import dissent, verdict_text
 from cratedig.review.scratch import scratch_database
 from cratedig.search.handle import Index
@@ -22,7 +22,7 @@ def verdict_table(index: Index) -> pa.Table:
     """A row for each pair that has a verdict or a comment, under the names that its files have now."""
     entries = VerdictLog(index.uri).entries
     with scratch_database() as scratch:
-        catalog = Catalog(scratch, index)
+        catalog = TrackTables(scratch, index)
         found = histories(entries, catalog.digests(loose_files(entries))).values()
         said = [(each.ruling or each.entries[-1], each) for each in found if each.ruling or each.comment]
         names = catalog.current_names(entry for entry, _ in said)

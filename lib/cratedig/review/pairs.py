@@ -62,7 +62,7 @@ def sides_of(pair: Row) -> tuple[Side, Side]:
 
 
 class Pairs:
-    """A pair's `id` holds as long as this object does. The scratch database must have a Catalog's tables."""
+    """A pair's `id` holds as long as this object does. The scratch database must have the TrackTables."""
 
     def __init__(self, scratch: Scratch, rows: Iterable[pa.Table], *, indexed_only: bool) -> None:
         self._scratch = scratch

@@ -9,11 +9,11 @@ import numpy as np
 from cratedig.features.frames import Frames
 from cratedig.features.peaks import Peaks
 from cratedig.match.reuse.prepare.frame_catalog import FrameCatalog, MemoryFrames
-from cratedig.match.reuse.prepare.peak_catalog import Catalog, MemoryCatalog
+from cratedig.match.reuse.prepare.peak_catalog import MemoryCatalog, PeakCatalog
 from cratedig.settings import FingerprintSettings
 
 
-class Recordings(Catalog, Protocol):
+class Recordings(PeakCatalog, Protocol):
     """What the stages need of a shard."""
 
     @property

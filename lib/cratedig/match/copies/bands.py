@@ -3,6 +3,7 @@
 import numpy as np
 
 from cratedig.features.gridhash import combine
+from cratedig.match.ranges import joined_ranges
 
 
 def band_keys(signatures: np.ndarray, *, bands: int, rows: int) -> np.ndarray:
@@ -36,7 +37,7 @@ class SignatureTable:
         keys = self._keys(signature)
         firsts, lasts = np.searchsorted(self._sorted_keys, keys), np.searchsorted(self._sorted_keys, keys, "right")
         counts = lasts - firsts
-        hits = np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        hits = joined_ranges(firsts, counts)
         tracks, shared = np.unique(self._tracks[hits], return_counts=True)
         order = np.argsort(-shared, kind="stable")
         return tracks[order], shared[order] / len(signature)

@@ -7,6 +7,7 @@ import numpy as np
 from cratedig.compiled import kernel
 from cratedig.features.hashes import STEPS_PER_SEMITONE, Triplets, find_triplets
 from cratedig.features.peaks import TICK_SECONDS, Peaks
+from cratedig.match.ranges import joined_ranges
 from cratedig.settings.matching import FingerprintSettings
 
 WIDEST_SEMITONES = 0.8  # transfers differ by at most this (4.7%), which covers film at 25 frames a second; chosen
@@ -142,7 +143,7 @@ def equal_keys(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.nda
     place = np.arange(len(ours)) - np.searchsorted(ours, ours)
     counts = np.minimum(last - first, MOST_REPEATS)
     first = np.clip(first + place - MOST_REPEATS // 2, first, last - counts)
-    partners = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    partners = joined_ranges(first, counts)
     return np.repeat(our_order, counts), their_order[partners]
 
 

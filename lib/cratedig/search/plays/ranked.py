@@ -10,7 +10,7 @@ from cratedig.search.plays.rivals import settle
 from cratedig.search.stages.describe import describe
 
 SAME_END_SECONDS = 0.75  # two plays are of one passage if they start and end this near in the track; chosen
-SAME_SEMITONES = 0.15  # and their shifts are this near; chosen
+PLAY_SEMITONES = 0.15  # and their shifts are this near; chosen
 SAME_TEMPO = 0.02  # and their tempos, as a share; chosen
 
 
@@ -35,7 +35,7 @@ def _is_repeat(plays: list[Row], row: Row) -> bool:
     first = plays[0]
     return (
         all(abs(first[end] - row[end]) < SAME_END_SECONDS for end in ("track_start", "track_end"))
-        and abs(first["semitones"] - row["semitones"]) < SAME_SEMITONES
+        and abs(first["semitones"] - row["semitones"]) < PLAY_SEMITONES
         and abs(first["tempo"] / row["tempo"] - 1) < SAME_TEMPO
     )
 

@@ -13,7 +13,7 @@ from cratedig.features.hashes import STEPS_PER_SEMITONE
 from cratedig.features.peaks import TICK_SECONDS, Peaks
 from cratedig.match.reuse.nominate.peak_join import count_votes, join
 from cratedig.match.reuse.nominate.peak_probes import make_probes
-from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, Catalog
+from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, PeakCatalog
 
 # A triplet's partners must lie within 0.4 s, so the query's clock is scaled to near the recording's before probing.
 SPEEDS = (0.6, 1.0, 1.67)
@@ -52,7 +52,7 @@ def copy_spots(peaks: Peaks, seconds: float) -> list[list[Spot]]:
     return groups
 
 
-def copy_votes(groups: list[list[Spot]], catalog: Catalog) -> np.ndarray:
+def copy_votes(groups: list[list[Spot]], catalog: PeakCatalog) -> np.ndarray:
     """For each recording, the support of its best line: the root of each spot's votes, summed over the spots."""
     timeline = catalog.timeline
     postings = catalog.postings(np.concatenate([spot.probes["hash"] for spots in groups for spot in spots]))

@@ -10,7 +10,7 @@ from cratedig.match.copies.lifts import is_lifted
 from cratedig.spark.tasks import Row, map_rows
 
 # A shift between two songs that is the difference of their shifts from a source, to within this, is that source's.
-SAME_SEMITONES = 0.3
+EXPLAINED_SEMITONES = 0.3  # chosen: two songs differ by their shifts from the source, to within this
 SLACK_SECONDS = 0.5
 LINK = pa.schema(
     {"query_node": pa.int64(), "track_node": pa.int64(), "query_start": pa.float64(), "track_start": pa.float64()}
@@ -66,7 +66,7 @@ def _on_common_sources(links: DataFrame) -> DataFrame:
 
         return F.exists(starts, overlaps)
 
-    explained = F.abs(F.col("query_shift") - F.col("track_shift") - F.col("semitones")) < SAME_SEMITONES
+    explained = F.abs(F.col("query_shift") - F.col("track_shift") - F.col("semitones")) < EXPLAINED_SEMITONES
     own_uses = use("query", F.col("score").alias("source_score"), F.col("reach").alias("source_reach"))
     common = links.join(own_uses, "query_node", "inner").join(use("track"), ["track_node", "source"], "inner")
     common = common.where(explained & during("query", F.col("occurrences")) & during("track", F.array("track_start")))

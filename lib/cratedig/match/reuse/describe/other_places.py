@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cratedig.features.peaks import Peaks, hertz_of
+from cratedig.match.ranges import joined_ranges
 from cratedig.match.reuse.describe.peak_passages import Passage
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.verify.peak_alignment import PLAIN_NATS, Alignment, verify
@@ -68,7 +69,7 @@ def _likely_lags(recording: Peaks, passage: Passage) -> np.ndarray:
     hertz, seconds = hertz_of(voted.semitones[order]), voted.seconds[order]
     first, last = (np.searchsorted(hertz, hertz_of(voters.semitones) + side * VOTE_HZ) for side in (-1, 1))
     counts = last - first
-    partners = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    partners = joined_ranges(first, counts)
     lags = seconds[partners] - np.repeat(voters.seconds, counts)
     lags = np.sort(lags[np.abs(lags) >= HEARD_SHARE * (passage.track_end - passage.track_start)])
     begins, ends = np.searchsorted(lags, lags - VOTE_SECONDS), np.searchsorted(lags, lags + VOTE_SECONDS, "right")

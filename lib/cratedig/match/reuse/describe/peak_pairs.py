@@ -6,10 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cratedig.features.peaks import Peaks, hertz_of
+from cratedig.match.ranges import joined_ranges
 from cratedig.match.reuse.describe.peak_passages import Passage
 
 SAME_SECONDS = 0.03  # two peaks agree in time within this; chosen
-SAME_SEMITONES = 0.1  # two peaks agree in pitch within this; chosen
+PEAK_SEMITONES = 0.1  # two peaks agree in pitch within this; chosen
 SAME_HZ = 1.5  # or within this, which is wider for low peaks; chosen
 SLICE_PAIRS = 5  # this many pairs at one offset show a slice of a chopped sample; chosen
 SLICE_SECONDS = 0.3  # those pairs lie this close together in the track; chosen
@@ -31,11 +32,11 @@ def agreeing_peaks(query: Peaks, track: Peaks, passage: Passage, *, track_end: f
     places = np.arange(*np.searchsorted(query.seconds, (passage.query_start - 1, query_end)))
     places = places[np.argsort(query.semitones[places])]
     shifted = source.semitones + passage.semitones
-    reach = np.maximum(SAME_SEMITONES, 12 * np.log2(1 + SAME_HZ / hertz_of(shifted)))
+    reach = np.maximum(PEAK_SEMITONES, 12 * np.log2(1 + SAME_HZ / hertz_of(shifted)))
     first, last = (np.searchsorted(query.semitones[places], shifted + side * reach) for side in (-1, 1))
     counts = last - first
     ours = np.repeat(np.arange(len(source)), counts)
-    theirs = places[np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
+    theirs = places[joined_ranges(first, counts)]
 
     implied_start = query.seconds[theirs] - (source.seconds[ours] - passage.track_start) / passage.tempo
     distance, occurrence = KDTree(np.c_[passage.occurrences]).query(np.c_[implied_start])

@@ -30,7 +30,7 @@ LONGEST_CHOP_SECONDS = 6.0  # a passage that plays unbroken for longer was not c
 LONGEST_GAP_SECONDS = 60.0  # one play may be talked over for this long; chosen
 WANDER_SECONDS = 0.15  # its offset may drift by this much across the gap; chosen
 WANDER_SHARE = 0.004  # further drift allowed, as a share of the gap; chosen
-SAME_SEMITONES = 0.15  # two alignments have the same shift within this; chosen
+ALIGNMENT_SEMITONES = 0.15  # two alignments have the same shift within this; chosen
 SAME_TEMPO = 0.02  # relative difference within which they have the same tempo; chosen
 ROUGH_TEMPO = 0.08  # replaces SAME_TEMPO for short pieces, whose tempo is inexact; chosen
 MOST_OVERLAPPING = 3  # an alignment is dropped once this many better ones cover it in the query; chosen
@@ -206,7 +206,7 @@ def _passage(query: Query, seconds: float, pieces: list[_Piece], tempo: float, h
 
 
 def _same_transform(one: Alignment, other: Alignment, tempo: float = SAME_TEMPO) -> bool:
-    return abs(one.semitones - other.semitones) < SAME_SEMITONES and abs(one.tempo / other.tempo - 1) < tempo
+    return abs(one.semitones - other.semitones) < ALIGNMENT_SEMITONES and abs(one.tempo / other.tempo - 1) < tempo
 
 
 def _same_passage(known: Alignment, other: Alignment) -> bool:

@@ -13,7 +13,7 @@ from cratedig.match.reuse.nominate.peak_join import TEMPO_SLACK, join, plain_col
 from cratedig.match.reuse.nominate.peak_probes import make_probes
 from cratedig.match.reuse.nominate.peak_seeds import best_seeds, paint
 from cratedig.match.reuse.nominate.peak_speeds import collisions_at_speed
-from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, Catalog, Postings
+from cratedig.match.reuse.prepare.peak_catalog import BLOCK_BITS, PeakCatalog, Postings
 from cratedig.match.reuse.prepare.query import Query
 from cratedig.match.reuse.question import Question
 
@@ -29,7 +29,7 @@ RESCORED_GROWTH = 0.3  # the number of rescored collisions grows as this power o
 work_done: Counter[str] = Counter()
 
 
-def nominate_by_peaks(query: Query, catalog: Catalog, wanted: np.ndarray, budget: JoinBudget) -> Iterator[Nominee]:
+def nominate_by_peaks(query: Query, catalog: PeakCatalog, wanted: np.ndarray, budget: JoinBudget) -> Iterator[Nominee]:
     """Each `wanted` recording that has a good seed, once for each section of the query."""
     hours, owners = max(LEAST_HOURS, catalog.timeline.hours), catalog.timeline.owners
     best: dict[int, np.ndarray] = {}

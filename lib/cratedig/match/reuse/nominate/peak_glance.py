@@ -7,7 +7,7 @@ from cratedig.features.hashes import STEPS_PER_SEMITONE
 from cratedig.features.peaks import STEP_SEMITONES, TICK_SECONDS
 from cratedig.match.reuse.nominate.peak_seeds import SEED_SECONDS
 from cratedig.match.reuse.prepare.constellation import Constellation
-from cratedig.match.reuse.prepare.peak_catalog import Catalog
+from cratedig.match.reuse.prepare.peak_catalog import PeakCatalog
 from cratedig.match.reuse.verify.peak_alignment import best_alignment
 from cratedig.match.reuse.verify.peak_likelihood import Model
 
@@ -15,7 +15,7 @@ GLANCE_SECONDS = 3.0  # peaks within ± this of a seed are used; chosen
 
 
 def glances(
-    constellation: Constellation, model: Model, catalog: Catalog, seeds: np.ndarray, numbers: np.ndarray
+    constellation: Constellation, model: Model, catalog: PeakCatalog, seeds: np.ndarray, numbers: np.ndarray
 ) -> np.ndarray:
     """Nats for each of the seeds, which are COLLISION records in the recordings of these numbers."""
     anchors = (seeds["position"] - catalog.timeline.starts[numbers]) * TICK_SECONDS

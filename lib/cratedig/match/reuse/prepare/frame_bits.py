@@ -6,7 +6,7 @@ import numpy as np
 
 from cratedig.compiled import kernel
 from cratedig.compiled.vectors import count_word_bits
-from cratedig.features.network import BINS
+from cratedig.features.frame_model import BINS
 
 
 def unshifted(values: np.ndarray, shift: int) -> np.ndarray:

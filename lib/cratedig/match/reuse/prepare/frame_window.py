@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from cratedig.compiled import kernel
+from cratedig.features.frame_model import BINS
 from cratedig.features.frames import Frames, signs
-from cratedig.features.network import BINS
 from cratedig.match.reuse.effort import Reach
 from cratedig.match.reuse.nominate.frame_scan import ScanRows, scan_rows
 from cratedig.match.reuse.prepare.frame_bits import agreement, packed_words, unshifted

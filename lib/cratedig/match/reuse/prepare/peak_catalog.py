@@ -85,7 +85,7 @@ class StrongPeaks:
         return StrongPeaks(np.cumsum(firsts, dtype=np.uint32), words.view(STRONG_PEAK))
 
 
-class Catalog(Protocol):
+class PeakCatalog(Protocol):
     """What a search needs of a shard. Each method may give more than it is asked for."""
 
     @property

@@ -1,6 +1,6 @@
 """The costs of a path. A first pass finds the clear plays; a second takes its priors from them, to find faint ones.
 
-The constants are fitted on the arranged songs of tests/bench/usage.py.
+The constants are fitted on the arranged songs of benchmarks/usage.py.
 """
 
 import numpy as np

@@ -19,7 +19,7 @@ REACH_SECONDS = 12.0  # this much of the track on either side of a passage is tr
 KNOWN_SECONDS = 0.1  # the error of a matched passage's ends; chosen
 WINDOW_FRAMES = 4096  # a longer query (8.7 minutes) is traced in windows, near the known plays only; chosen
 MOST_CELLS = 25_000_000  # 100 MB; a passage that needs more lasts minutes, and is left as matched; chosen
-SAME_SEMITONES = 0.3  # passages of one sample have shifts this close; chosen
+SAMPLE_SEMITONES = 0.3  # passages of one sample have shifts this close; chosen
 SAME_TEMPO = 0.04  # passages of one sample have tempos within this share; chosen
 SNAP_SECONDS = 0.2  # a traced start this close to a matched one moves to it, as that is more exact; chosen
 LONGEST_PLAY = 1.15  # as a multiple of the passage's length; chosen
@@ -113,5 +113,5 @@ def _plays(runs: list[Run], passage: Passage) -> list[Span]:
 
 
 def _is_one_sample(one: Passage, other: Passage) -> bool:
-    is_as_high = abs(one.semitones - other.semitones) < SAME_SEMITONES
+    is_as_high = abs(one.semitones - other.semitones) < SAMPLE_SEMITONES
     return is_as_high and abs(one.tempo / other.tempo - 1) < SAME_TEMPO and one.backwards == other.backwards

@@ -25,7 +25,7 @@ LISTED_SCORE = 16.0  # points; below this only one play is located, which is eno
 RIVAL_SCORE = 28.0  # points; an uncut path this good is the same music, and joins the test for replays; chosen
 DESCRIBING_NATS = 22.0  # from this score the peaks describe a passage more exactly than the frames; chosen
 DESCRIBING_LENGTH = 0.6  # if they cover this share of the frames' length; else they need PLAIN_NATS; chosen
-SAME_SEMITONES = 0.5  # frames and peaks have found the same passage if their shifts are this close; chosen
+PASSAGE_SEMITONES = 0.5  # frames and peaks have found the same passage if their shifts are this close; chosen
 SAME_TEMPO = 0.05  # and if their tempos are within this share; chosen
 
 
@@ -100,7 +100,7 @@ def _judged(search: FrameSearch, passage: Passage) -> Place:
 
 
 def _is_one(by_peaks: Passage, by_frames: Passage) -> bool:
-    is_as_high = abs(by_peaks.semitones - by_frames.semitones) < SAME_SEMITONES
+    is_as_high = abs(by_peaks.semitones - by_frames.semitones) < PASSAGE_SEMITONES
     return is_as_high and abs(by_peaks.tempo / by_frames.tempo - 1) < SAME_TEMPO and not by_frames.backwards
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from cratedig.features.network import BINS
+from cratedig.features.frame_model import BINS
 
 QUICK = 0.1  # cycles per frame (0.8 Hz); faster modulations are quick, and the rest slow; chosen
 _FRACTIONS = np.linspace(-0.6, 0.6, 13)  # the residual shifts that are tried, in bins; chosen

@@ -1,11 +1,11 @@
-"""The frame network in PyTorch. `cratedig.features.network` runs its exported weights without it."""
+"""The frame network in PyTorch. `cratedig.features.frame_model` runs its exported weights without it."""
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional as F
 
-from cratedig.features.network import BINS, INPUT_OFFSET, OUTPUTS, detail_filter
+from cratedig.features.frame_model import BINS, INPUT_OFFSET, OUTPUTS, detail_filter
 
 
 def mixed_precision() -> torch.autocast:

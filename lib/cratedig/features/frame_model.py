@@ -27,7 +27,7 @@ class _Layer(NamedTuple):
     taps: np.ndarray  # where each tap's input lies, from the first value of the frame
 
 
-def run_network(bands: np.ndarray) -> np.ndarray:
+def run_model(bands: np.ndarray) -> np.ndarray:
     """(frames, OUTPUTS, BINS) float32 from (rows, bands). Frame n is centred on row 4n."""
     count = -(-len(bands) // ROWS_PER_FRAME)
     # Separate the even and odd bands, which turns a stride of two bands into a stride of one.
