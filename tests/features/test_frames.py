@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from cratedig.demo.synthesis import repitch
-from cratedig.features import FRAME_MODEL
+from cratedig.features import FRAME_MODEL, frame_model
 from cratedig.features.frames import FRAME_SECONDS, find_peaks_and_frames, signs
 from cratedig.match.reuse.prepare.frame_bits import unshifted
 from cratedig.settings import FingerprintSettings

@@ -70,7 +70,8 @@ def test_chosen_sources_are_searched_alone_and_the_rest_later(spark, tmp_path):
 
 def test_sources_are_named_by_path_folder_glob_list_or_table(spark, tmp_path, caplog):
     uris = ["/m/Live [1999]/a.ogg", "/m/Live 9/a.ogg", "/m/x/b.flac", "/m/x/Café.flac", "/m/xy/c.mp3", "s3://b/d.mp3"]
-    tracks = spark.createDataFrame(list(zip(uris, range(6), strict=True)), "uri string, digest long")
+    rows = [(uri, digest, None, None) for digest, uri in enumerate(uris)]
+    tracks = spark.createDataFrame(rows, "uri string, digest long, id string, isrc string")
     (tmp_path / "list").write_text("/m/xy/c.mp3\ns3://b/d.mp3\n")
     (tmp_path / "table.csv").write_text("ISRC;Path\n1;x\\café.flac\n2;a.ogg\n", encoding="cp1252")
 

@@ -9,7 +9,6 @@ from pyspark.sql import functions as F
 from cratedig.match.copies.lifts import is_lifted
 from cratedig.spark.tasks import Row, map_rows
 
-# A shift between two songs that is the difference of their shifts from a source, to within this, is that source's.
 EXPLAINED_SEMITONES = 0.3  # chosen: two songs differ by their shifts from the source, to within this
 SLACK_SECONDS = 0.5
 LINK = pa.schema(
@@ -20,7 +19,26 @@ JUDGED = LINK.append(pa.field("is_lifted", pa.bool_()))
 
 def mark_shared_sources(links: DataFrame) -> DataFrame:
     """A passage is `shared_source` where both sides play the same older track, and have little else in common."""
-    marked = links.join(map_rows(_on_common_sources(links), _judge, JUDGED), LINK.names, "left")
+    return _marked(links, map_rows(_on_common_sources(links), _judge, JUDGED))
+
+
+def mark_shared_sources_again(links: DataFrame, stored: DataFrame) -> DataFrame:
+    """The same for stored relations, which have no peaks to judge by, after verdicts have changed them into `links`.
+
+    A passage that was stored as no `shared_source`, although its sides had one, was lifted.
+    """
+
+    def on_common_sources(rows: DataFrame) -> DataFrame:
+        unknown = dict.fromkeys(("hits", "reach"), F.lit(None).cast("binary"))
+        return _on_common_sources(rows.withColumns(unknown)).select(*LINK.names)
+
+    unshared = stored.where(F.col("relation") != "shared_source")
+    lifts = on_common_sources(stored).join(unshared, LINK.names, "left_semi").withColumn("is_lifted", F.lit(True))
+    return _marked(links, on_common_sources(links).join(lifts, LINK.names, "left").fillna({"is_lifted": False}))
+
+
+def _marked(links: DataFrame, judged: DataFrame) -> DataFrame:
+    marked = links.join(judged, LINK.names, "left")
     is_lift, is_shared = F.col("is_lifted").eqNullSafe(True), F.col("is_lifted").eqNullSafe(False)
     # Both songs repeat the source, and a pass that was not noticed in one of them is no sample of the other.
     same_use = Window.partitionBy("query_node", "track_node", F.round("semitones"))

@@ -17,8 +17,8 @@ from cratedig.spark.caching import checkpointed
 from cratedig.spark.components import connected_components
 from cratedig.spark.identities import with_indexed_identities
 from cratedig.spark.relations.blocks import LAST_YEAR
-from cratedig.spark.relations.classify import mark_shared_sources
 from cratedig.spark.relations.containers import song_tags
+from cratedig.spark.relations.shared_sources import mark_shared_sources_again
 from cratedig.spark.relations.turning import turned_where
 from cratedig.spark.relations.usage import unknown_use
 from cratedig.spark.tables import live_tracks, with_columns_of
@@ -70,7 +70,7 @@ def apply_verdicts(relations: DataFrame, tracks: DataFrame, rulings: Sequence[En
     latest = F.max("order").over(Window.partitionBy("pair"))
     ruled = ruled.withColumn("stands", F.col("order") == latest).where("stands")
     judged = checkpointed(_judged(rows, ruled).unionByName(_missed(rows, ruled, nodes)))
-    return _result_table(_follow_sources(judged, nodes), tracks)
+    return _result_table(_follow_sources(judged, rows, nodes), tracks)
 
 
 def upheld_rows(rows: DataFrame) -> DataFrame:
@@ -156,7 +156,7 @@ def _missed(rows: DataFrame, ruled: DataFrame, nodes: DataFrame) -> DataFrame:
     return heard.withColumns({"relation": F.col("ruled_relation"), "note": note} | unknown | unknown_use()).select(*ROW)
 
 
-def _follow_sources(rows: DataFrame, nodes: DataFrame) -> DataFrame:
+def _follow_sources(rows: DataFrame, stored: DataFrame, nodes: DataFrame) -> DataFrame:
     """Decide again which unruled links share a source, where a verdict has changed what either of their ends uses."""
     ends = rows.where(F.col("verdict").isNotNull()).select(F.explode(F.array("query_node", "track_node")).alias("node"))
     touched = ends.distinct().withColumn("touched", F.lit(True))
@@ -170,7 +170,8 @@ def _follow_sources(rows: DataFrame, nodes: DataFrame) -> DataFrame:
     relation = F.when(is_open & was_shared, by_years).otherwise(F.col("relation"))
     rows = checkpointed(rows.withColumns({"is_open": is_open, "relation": relation}).select(*ROW, "is_open"))
     links = upheld_rows(rows).where(F.col("relation").isin(*LINKS))
-    return mark_shared_sources(links).where("is_open").select(*ROW).union(rows.where(~F.col("is_open")).select(*ROW))
+    marked = mark_shared_sources_again(links, stored.where(F.col("relation").isin(*LINKS)))
+    return marked.where("is_open").select(*ROW).union(rows.where(~F.col("is_open")).select(*ROW))
 
 
 def _result_table(rows: DataFrame, tracks: DataFrame) -> DataFrame:
