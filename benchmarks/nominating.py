@@ -29,8 +29,8 @@ DESIGNS = {
     "peaks": replace(NORMAL, frames=None),
     "more peaks": replace(NORMAL, join=ROOMY_JOIN, frames=None),
     "1 cell": replace(NORMAL, frames=replace(NORMAL.frames, cells=1)),
-    "normal: 4 cells": NORMAL,
-    "12 cells": replace(NORMAL, frames=replace(NORMAL.frames, cells=72)),
+    "normal: 3 cells": NORMAL,
+    "12 cells": replace(NORMAL, frames=replace(NORMAL.frames, cells=104)),
     "scan": replace(NORMAL, frames=replace(NORMAL.frames, cells=0)),
 }
 

@@ -12,8 +12,8 @@ EXTRA_MB_PER_HOUR = {"covers": 0.41, "live": 0.72}
 BYTES_PER_SECOND = {"wav": 176_400, "aif": 176_400, "aiff": 176_400, "flac": 105_000, "opus": 14_000}
 COMPRESSED_BYTES_PER_SECOND = 24_000
 BLOCK_HOURS = 4.0  # of queries share one loading of a shard
-DUPLICATES_CORE_SECONDS_PER_HOUR = 0.063  # to sketch the stored peaks
-DUPLICATES_CORE_SECONDS_PER_PAIR = 0.038  # to confirm two songs as one recording
+DUPLICATES_CORE_SECONDS_PER_HOUR = 0.068  # to sketch the stored peaks
+DUPLICATES_CORE_SECONDS_PER_PAIR = 0.042  # to confirm two songs as one recording
 
 
 class SearchCost(NamedTuple):
@@ -57,8 +57,8 @@ class SearchCost(NamedTuple):
 
 # By the name of an effort. `faint` is the second pass of `identify`.
 SEARCH_COSTS = {
-    "fast": SearchCost(2.05, 0.015, 2.73, 1.28, 8.88, 0.0306),
-    "normal": SearchCost(6.15, 0.0816, 2.91, 1.06, 24.0, 0.0319),
+    "fast": SearchCost(1.51, 0.00876, 3.51, 1.06, 8.88, 0.0253),
+    "normal": SearchCost(5.73, 0.0792, 3.26, 1.37, 24.1, 0.0218),
     "deep": SearchCost(15.1, 4.55, 5.99, 1.99, 60.5, 0.0155),
     "identify": SearchCost(5.08, 0.152, 3.2, 2.86, 4.0, 0.0124),
     "faint": SearchCost(4.14, 0.0614, 2.39, 1.16, 3.0, 0.00344),

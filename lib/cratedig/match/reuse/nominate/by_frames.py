@@ -28,9 +28,9 @@ CLEAR_DEVIATIONS = 13.0  # a line this far above chance is a match or nearly one
 SLOW_SHARE = 0.4  # weight of `slow` relative to `quick`, about as in the score; chosen
 SURPRISE_SHARE = 0.1  # standard deviations subtracted per nat of `surprise`; chosen
 WEIGHED_SHARE = 0.4  # the lines that get `_deviations`, as a share of a small shard's seeds; fitted
-SEEDS_GROWTH = 0.2  # the number of seeds grows as this power of the shard's hours; fitted
-CELLS_SHRINKING = 0.2  # the cells searched per probe fall as this power of the catalog's hours; chosen
-FEWEST_CELLS = 4  # per probe, however large the catalog; chosen
+SEEDS_GROWTH = 0.1  # the number of seeds grows as this power of the shard's hours; fitted
+CELLS_SHRINKING = 0.24  # the cells searched per probe fall as this power of the catalog's hours; chosen
+FEWEST_CELLS = 3  # per probe, however large the catalog; chosen
 
 
 def nominate_by_frames(
