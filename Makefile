@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo install test kernels test-cluster test-oldest-spark test-newest test-lowest wheel check bench conf
+.PHONY: demo install test test-long kernels test-cluster test-oldest-spark test-newest test-lowest wheel check bench conf
 
 demo: install
 	$(BIN)/cratedig demo $(if $(value MUSIC),"$$MUSIC")
@@ -14,7 +14,11 @@ install: .venv/installed
 # The kernels are compiled beside the checks, so that no test has to wait for them.
 test: install
 	@$(MAKE) --no-print-directory --jobs 2 kernels check
-	$(PYTEST) -m "not cluster" $(TESTS)
+	$(PYTEST) -m "not cluster and not long" $(TESTS)
+
+# Killed runs, random histories and other tests that run many Spark jobs in a row.
+test-long: .venv/installed-for-tests
+	$(PYTEST) -m long $(TESTS)
 
 kernels:
 	$(BIN)/cratedig compile --all

@@ -56,6 +56,7 @@ def test_in_the_second_reading_of_a_clip_with_no_match(index, bucket, faults):
 
 
 @pytest.mark.parametrize("command", ["identify", "similar"])
+@pytest.mark.long
 def test_on_spark(command, spark, index, clips, tmp_path):
     lost = f"{clips}/lost.flac"
     bucket, _, key = lost.removeprefix("s3://").partition("/")

@@ -28,6 +28,7 @@ def test_the_three_steps_run_in_order(local_run):
     assert report["seconds"].keys() >= {"index", "network", "graph", "total"}
 
 
+@pytest.mark.long
 def test_a_night_with_an_archived_file_does_the_rest_and_ends_with_code_3(nightly, spark, bucket, monkeypatch, capsys):
     put(f"{bucket}/music/old.flac", music(0, 30), year=1970)
     boto3.client("s3").put_object(Bucket=bucket[5:], Key="music/old.cue", Body=b"TITLE Old", StorageClass="GLACIER")

@@ -42,6 +42,7 @@ def test_both_paths_give_equal_results_over_several_shards(spark, tmp_path):
         identify(spark, index, queries)
 
 
+@pytest.mark.long
 def test_audio_index_and_output_all_on_s3_with_over_a_thousand_keys(spark, bucket):
     client = boto3.client("s3")
     for number in range(1005):

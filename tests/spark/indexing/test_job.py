@@ -41,6 +41,7 @@ def library(place, seeds):
     return [put(f"{place}/music/{seed}.flac", music(seed, 6), year=1970 + seed) for seed in seeds]
 
 
+@pytest.mark.long
 def test_nightly_runs_read_only_what_changed(spark, place):
     source, root = f"{place}/music", f"{place}/index"
     files = library(place, range(5))
@@ -102,6 +103,7 @@ def test_prune_refuses_to_leave_only_junk(spark, tmp_path):
         index(spark, tmp_path / "music", tmp_path / "index", prune=True)
 
 
+@pytest.mark.long
 def test_metadata_overrides_tags_without_decoding_and_outlives_added_features(spark, tmp_path, caplog):
     library(tmp_path, range(2))
     source, root, table = tmp_path / "music", tmp_path / "index", tmp_path / "table.csv"

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import cratedig
 from cratedig.index.upkeep import check
 from cratedig.spark.indexing.job import index
@@ -21,6 +23,7 @@ def killed_at(stage, source, root):
     return done.stdout
 
 
+@pytest.mark.long
 def test_the_old_snapshot_answers_and_the_next_run_redoes_no_saved_work(spark, place):
     source, root = f"{place}/music", f"{place}/index"
     old = put(f"{source}/old.wav", music(0, 6))

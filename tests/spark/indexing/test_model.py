@@ -2,6 +2,8 @@
 
 import random
 
+import pytest
+
 import cratedig
 from cratedig import storage
 from cratedig.index.upkeep import check, compact, remove
@@ -15,6 +17,7 @@ SETTINGS = cratedig.load_settings(
 PIECES = 6
 
 
+@pytest.mark.long
 def test_the_index_always_holds_what_the_model_does(spark, place):
     rng, root = random.Random(place[:2]), f"{place}/index"
     clips = [put(f"{place}/clips/{piece}.wav", music(piece, 5 + piece)) for piece in range(PIECES)]

@@ -33,6 +33,7 @@ def write(folder, seeds):
     return [put(os.path.abspath(f"{folder}/{seed}.wav"), music(seed, 4)) for seed in seeds]
 
 
+@pytest.mark.long
 def test_no_track_whose_file_exists_or_lies_outside_the_sources_is_pruned(index, place, tmp_path):
     rng, top = random.Random(0), f"{place}/music"
     sound = storage.read_bytes(*write("one", [0]))
@@ -70,6 +71,7 @@ def test_unmounted_disks_lose_no_track_unless_asked(index, tmp_path):
     assert tracks("index", tmp_path).keys() == {"music/here/new.wav", *(f"music/linked/{n}.wav" for n in range(30))}
 
 
+@pytest.mark.long
 def test_a_renamed_library_is_followed_and_a_copied_one_is_named(index, tmp_path):
     write("library", range(3))
     write("disk", [3])

@@ -15,6 +15,7 @@ SHEET = 'PERFORMER "The Band"\nFILE "album.flac" WAVE\n' + "".join(
 
 
 @pytest.mark.parametrize(("album_year", "song_year"), [(2009, 1985), (1985, 2009)])
+@pytest.mark.long
 def test_only_the_sample_is_a_sample(spark, tmp_path, album_year, song_year):
     long = music(5, 60)
     put(tmp_path / "music/album.flac", np.concatenate([music(seed) for seed in range(3)]), year=album_year)

@@ -89,6 +89,7 @@ class Crate:
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CRATEDIG_HISTORIES", "1"))))
+@pytest.mark.long
 def test_the_network_after_any_history_is_a_fresh_one(spark, tmp_path, seed):
     rng = random.Random(seed)
     early = {name: year for name, year in OTHERS.items() if not name.startswith("late")}

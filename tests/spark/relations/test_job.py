@@ -57,6 +57,7 @@ def update(spark, root):
     return update_network(spark, cratedig.open_index(root), None, Progress())
 
 
+@pytest.mark.long
 def test_relations_are_stored_resumed_and_kept_current(spark, history, tmp_path, monkeypatch):
     root, sampled = history[0] / "index", history[1]
     estimate = estimate_network(spark, cratedig.open_index(root), None)

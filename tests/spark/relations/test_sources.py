@@ -18,6 +18,7 @@ def edges(frame):
     return {(name_of(row.query), name_of(row.track), row.note) for row in frame.collect()}
 
 
+@pytest.mark.long
 def test_chosen_sources_are_searched_alone_and_the_rest_later(spark, tmp_path):
     put(tmp_path / "music/ours/master.flac", music(0), year=1970)
     put(tmp_path / "music/theirs.flac", music(1), year=1971)

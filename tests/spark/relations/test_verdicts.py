@@ -112,6 +112,7 @@ def test_the_confirmed_alone(tables):
     ]
 
 
+@pytest.mark.long
 def test_a_song_confirmed_before_it_was_indexed_is_an_edge_at_another_effort(spark, tmp_path):
     root, song = make_crate(tmp_path), put(tmp_path / "new.flac", music(3, SECONDS), year=2020)
     (tmp_path / "found.csv").write_text(f"query,track,score\n{song},{tmp_path}/music/source.flac,12\n")
