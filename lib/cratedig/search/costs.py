@@ -6,7 +6,7 @@ from cratedig.match.reuse.effort import shortlist_growth
 
 INDEX_CORE_SECONDS_PER_HOUR = 15.0
 EXTRA_CORE_SECONDS_PER_HOUR = 12.0
-INDEX_MB_PER_HOUR = 2.9
+INDEX_MB_PER_HOUR = 2.8
 EXTRA_MB_PER_HOUR = {"covers": 0.41, "live": 0.72}
 # Typical bit rates, for guessing a file's length from its size.
 BYTES_PER_SECOND = {"wav": 176_400, "aif": 176_400, "aiff": 176_400, "flac": 105_000, "opus": 14_000}
