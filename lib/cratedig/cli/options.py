@@ -15,6 +15,9 @@ index_option = click.option(
     "--index", "index_uri", required=True, metavar="URI", help="The index: a folder or an s3:// prefix."
 )
 queries_argument = click.argument("queries", nargs=-1, required=True, metavar="QUERY...")
+effort_option = click.option(
+    "--effort", type=EFFORTS, default="normal", show_default=True, help="More effort finds fainter samples."
+)
 candidates_option = click.option(
     "--candidates",
     type=click.IntRange(min=0),

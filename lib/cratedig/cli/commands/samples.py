@@ -2,11 +2,11 @@ import click
 
 from cratedig.cli.job import Job
 from cratedig.cli.options import (
-    EFFORTS,
     candidates_option,
     check_audio_option,
     column_option,
     dry_run_option,
+    effort_option,
     index_option,
     job_command,
     metadata_option,
@@ -20,7 +20,7 @@ from cratedig.search.request import Request
 @click.command("samples")
 @queries_argument
 @index_option
-@click.option("--effort", type=EFFORTS, default="normal", show_default=True, help="More effort finds fainter samples.")
+@effort_option
 @click.option(
     "--sources",
     multiple=True,

@@ -1,7 +1,14 @@
 import click
 
 from cratedig.cli.job import Job
-from cratedig.cli.options import EFFORTS, column_option, index_option, job_command, metadata_option, output_option
+from cratedig.cli.options import (
+    column_option,
+    effort_option,
+    index_option,
+    job_command,
+    metadata_option,
+    output_option,
+)
 
 LEVELS = click.Choice(["copy", "altered_copy", "sample", "possible"])
 
@@ -9,7 +16,7 @@ LEVELS = click.Choice(["copy", "altered_copy", "sample", "possible"])
 @click.command("screen")
 @click.argument("deliveries", nargs=-1, required=True, metavar="DELIVERY...")
 @index_option
-@click.option("--effort", type=EFFORTS, default="normal", show_default=True, help="More effort finds fainter samples.")
+@effort_option
 @click.option(
     "--sources",
     multiple=True,
